@@ -1,0 +1,105 @@
+//! Price lists: the built-in one, and files of the same form.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::Price;
+
+/// Where the internet tiers end, in GB a month. They are the same in every region.
+pub(super) const TIER_ENDS_GB: [i128; 3] = [10_240, 51_200, 153_600];
+/// Whose prices stand in when a bucket's region is unknown or has none.
+pub(crate) const FALLBACK_REGION: &str = "us-east-1";
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum StorageClass {
+    #[default]
+    Standard,
+    IntelligentTiering,
+    StandardIa,
+    OnezoneIa,
+    GlacierIr,
+    Glacier,
+    DeepArchive,
+}
+
+type ByClass = BTreeMap<StorageClass, Price>;
+
+/// One region's prices, or some of them to lay over others.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct RegionPrices {
+    /// Per GB, by tier.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) internet: Option<[Price; 4]>,
+    /// Per GB, to any region that `to_region` leaves out.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) other_region: Option<Price>,
+    pub(crate) to_region: BTreeMap<String, Price>,
+    /// Per 1,000 requests.
+    pub(crate) tier1: ByClass,
+    pub(crate) tier2: ByClass,
+    pub(crate) transition: ByClass,
+    /// Per GB.
+    pub(crate) retrieval: ByClass,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct PriceList {
+    /// When AWS published them.
+    pub(crate) date: String,
+    pub(crate) regions: BTreeMap<String, RegionPrices>,
+}
+
+impl PriceList {
+    pub(crate) fn built_in() -> Self {
+        toml::from_str(include_str!("list_prices.toml")).expect("a test parses the built-in prices")
+    }
+
+    pub(super) fn of(&self, region: &str) -> &RegionPrices {
+        self.regions.get(region).unwrap_or_else(|| &self.regions[FALLBACK_REGION])
+    }
+}
+
+impl RegionPrices {
+    pub(super) fn tier1(&self, class: StorageClass) -> Price {
+        // The lists name no PUT price for Deep Archive; where known, it equals the transition's.
+        let stand_in = || self.transition.get(&class).filter(|_| class == StorageClass::DeepArchive);
+        self.tier1.get(&class).or_else(stand_in).copied().unwrap_or_else(|| standard(&self.tier1))
+    }
+
+    pub(super) fn tier2(&self, class: StorageClass) -> Price {
+        self.tier2.get(&class).copied().unwrap_or_else(|| standard(&self.tier2))
+    }
+
+    pub(super) fn between_regions(&self, other: Option<&str>) -> Price {
+        other.and_then(|other| self.to_region.get(other)).copied().or(self.other_region).unwrap_or_default()
+    }
+}
+
+fn standard(prices: &ByClass) -> Price {
+    prices.get(&StorageClass::Standard).copied().unwrap_or_default()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_built_in_list_is_whole() {
+        let list = PriceList::built_in();
+        assert_eq!(list.regions.len(), 35);
+        for (region, prices) in &list.regions {
+            assert!(prices.internet.is_some() && prices.other_region.is_some(), "{region}");
+            assert_eq!(
+                [prices.tier1.len(), prices.tier2.len(), prices.transition.len()],
+                [6, 5, 6],
+                "{region}"
+            );
+        }
+        assert_eq!(list.of("us-east-1").between_regions(Some("us-east-2")).to_string(), "0.01");
+        assert_eq!(list.of("us-east-1").between_regions(Some("eu-west-1")).to_string(), "0.02");
+    }
+}

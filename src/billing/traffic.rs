@@ -1,0 +1,148 @@
+//! A record reduced to what its figures and its price depend on.
+
+use super::Rules;
+use super::network::{is_private, parse_address};
+use crate::record::caller::Caller;
+use crate::record::{DASH, Field, Record, host};
+
+pub(crate) const SECONDS_PER_DAY: i64 = 86_400;
+
+/// Where a request came from, before the bucket's own region is known.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) enum Peer<T> {
+    Internet,
+    CloudFront,
+    SameRegion,
+    OtherRegion,
+    Region(T),
+    Unknown,
+}
+
+impl<T> Peer<T> {
+    #[inline]
+    pub(super) fn map<'a, U>(&'a self, convert: impl Fn(&'a T) -> U) -> Peer<U> {
+        match self {
+            Self::Internet => Peer::Internet,
+            Self::CloudFront => Peer::CloudFront,
+            Self::SameRegion => Peer::SameRegion,
+            Self::OtherRegion => Peer::OtherRegion,
+            Self::Region(region) => Peer::Region(convert(region)),
+            Self::Unknown => Peer::Unknown,
+        }
+    }
+}
+
+/// How finely traffic is told apart. What is left out is blank, and costs no time or groups.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) struct Detail {
+    pub(crate) bucket: bool,
+    pub(crate) error_code: bool,
+    /// All that the billing rules look at, the two above included.
+    pub(crate) billing: bool,
+}
+
+/// A kind of traffic. Records of one kind differ only in their sizes, so reports add those up
+/// first and apply the rules once for each kind. `T` is borrowed bytes during a scan, then text.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) struct Traffic<T = Box<str>> {
+    pub(crate) bucket: T,
+    pub(crate) operation: T,
+    pub(crate) status: Option<u16>,
+    pub(crate) error_code: T,
+    pub(crate) bucket_owner: T,
+    pub(crate) caller: Caller<T>,
+    pub(crate) peer: Peer<T>,
+    /// The UTC day, in days since 1970.
+    pub(crate) day: i32,
+    pub(crate) requester_pays: bool,
+    pub(crate) accelerated: bool,
+    /// The URI carries `x-amz-request-payer`.
+    pub(crate) offers_to_pay: bool,
+}
+
+impl<'a> Traffic<&'a [u8]> {
+    /// The fields that [`Self::of`] reads for billing, beside the time and the status.
+    pub(crate) const BILLING_FIELDS: [Field; 9] = [
+        Field::Bucket,
+        Field::Operation,
+        Field::ErrorCode,
+        Field::BucketOwner,
+        Field::Requester,
+        Field::RemoteIp,
+        Field::SourceRegion,
+        Field::HostHeader,
+        Field::RequestUri,
+    ];
+
+    #[inline]
+    pub(crate) fn of(record: &Record<'a>, detail: Detail, rules: &'a Rules) -> Self {
+        let wanted = |field, is_wanted| if is_wanted || detail.billing { record.raw(field) } else { DASH };
+        let mut traffic = Self {
+            bucket: wanted(Field::Bucket, detail.bucket),
+            operation: record.raw(Field::Operation),
+            status: record.status,
+            error_code: wanted(Field::ErrorCode, detail.error_code),
+            bucket_owner: wanted(Field::BucketOwner, false),
+            caller: Caller::Anonymous,
+            peer: Peer::Unknown,
+            day: 0,
+            requester_pays: false,
+            accelerated: false,
+            offers_to_pay: false,
+        };
+        if detail.billing {
+            traffic.caller = Caller::of(record.raw(Field::Requester));
+            traffic.peer = peer(record, traffic.caller, rules);
+            traffic.day = record.time.div_euclid(SECONDS_PER_DAY) as i32;
+            traffic.requester_pays = rules.is_requester_pays(traffic.bucket, record.time);
+            traffic.accelerated = host::is_accelerated(record.raw(Field::HostHeader));
+            traffic.offers_to_pay = !traffic.requester_pays
+                && traffic.caller != Caller::Anonymous
+                && offers_to_pay(record.raw(Field::RequestUri));
+        }
+        traffic
+    }
+}
+
+impl<T> Traffic<T> {
+    #[inline]
+    pub(crate) fn map<'a, U>(&'a self, convert: impl Fn(&'a T) -> U + Copy) -> Traffic<U> {
+        Traffic {
+            bucket: convert(&self.bucket),
+            operation: convert(&self.operation),
+            status: self.status,
+            error_code: convert(&self.error_code),
+            bucket_owner: convert(&self.bucket_owner),
+            caller: self.caller.map(convert),
+            peer: self.peer.map(convert),
+            day: self.day,
+            requester_pays: self.requester_pays,
+            accelerated: self.accelerated,
+            offers_to_pay: self.offers_to_pay,
+        }
+    }
+}
+
+#[inline]
+fn offers_to_pay(request_line: &[u8]) -> bool {
+    memchr::memchr_iter(b'=', request_line).any(|at| request_line[..at].ends_with(b"x-amz-request-payer"))
+}
+
+/// Rule 4, in its order.
+#[inline]
+fn peer<'a>(record: &Record<'a>, caller: Caller<&[u8]>, rules: &'a Rules) -> Peer<&'a [u8]> {
+    let address = parse_address(record.raw(Field::RemoteIp));
+    if let Some(peer) = address.and_then(|address| rules.networks.get(address)) {
+        return peer;
+    }
+    let in_aws = address.and_then(|address| rules.ranges.get(address));
+    if caller == Caller::CloudFront || in_aws == Some(Peer::CloudFront) {
+        return Peer::CloudFront;
+    }
+    match (record.present(Field::SourceRegion), address) {
+        (Some(region), _) => Peer::Region(region),
+        (None, Some(address)) if is_private(address) => Peer::SameRegion,
+        (None, Some(_)) => in_aws.unwrap_or(Peer::Internet),
+        (None, None) => Peer::Unknown,
+    }
+}

@@ -30,3 +30,9 @@ pub(crate) fn runtime() -> &'static Runtime {
 pub(crate) fn block_on<T>(future: impl Future<Output = T>) -> T {
     runtime().block_on(future)
 }
+
+/// Runs `work` once on each of so many threads, and gives the first error.
+pub(crate) fn on_each(threads: usize, work: impl Fn() -> anyhow::Result<()> + Sync) -> anyhow::Result<()> {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build()?;
+    pool.broadcast(|_| work()).into_iter().collect()
+}

@@ -7,20 +7,25 @@
 mod assessment;
 mod class;
 mod evidence;
+mod item;
 mod money;
 mod network;
 mod prices;
 mod rates;
 mod rules;
 mod traffic;
+mod usage_type;
 mod waiver;
 
 pub(crate) use assessment::{Assessment, Assessor, Destination, RegionBasis};
 pub(crate) use class::{RequestClass, Unpriced};
 pub(crate) use evidence::Evidence;
-pub(crate) use money::{Money, Price};
+pub(crate) use item::{Item, Unit};
+pub(crate) use money::{
+    BYTES_PER_GB, Money, Price, decimal_text, divide_half_even, format_decimal, parse_decimal,
+};
 pub(crate) use network::{AddressRanges, Networks};
-pub(crate) use prices::{PriceList, StorageClass};
+pub(crate) use prices::{FALLBACK_REGION, PriceList, RegionPrices, StorageClass};
 pub(crate) use rates::{Charge, Quantities, Rates};
-pub(crate) use rules::{BucketRules, Rules, Span};
+pub(crate) use rules::{BucketRules, Rules};
 pub(crate) use traffic::{Detail, Peer, Traffic};

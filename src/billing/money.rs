@@ -24,9 +24,23 @@ impl Money {
     /// Decimal places in output.
     pub(crate) const PLACES: u32 = 10;
 
+    /// Decimal places of one record's cost in SQL, so that a billion of them still add up right.
+    pub(crate) const FINE_PLACES: u32 = 20;
+
     /// The amount in units of 10^-`places` USD, rounded half to even.
     pub(crate) fn rounded(self, places: u32) -> i128 {
         divide_half_even(self.0, UNITS_PER_USD / 10i128.pow(places))
+    }
+
+    /// The amount with [`Self::FINE_PLACES`].
+    pub(crate) fn fine(self) -> i128 {
+        let scale = 10i128.pow(Self::FINE_PLACES - PRICE_PLACES);
+        self.0 / BYTES_PER_GB * scale + divide_half_even(self.0 % BYTES_PER_GB * scale, BYTES_PER_GB)
+    }
+
+    /// For ranking and drawing. Never for sums.
+    pub(crate) fn approximate(self) -> f64 {
+        self.0 as f64 / UNITS_PER_USD as f64
     }
 
     /// The price per GB at which `bytes` cost this much.

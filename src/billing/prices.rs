@@ -51,11 +51,19 @@ pub(crate) struct PriceList {
     /// When AWS published them.
     pub(crate) date: String,
     pub(crate) regions: BTreeMap<String, RegionPrices>,
+    /// Whether the config has replaced some of them.
+    #[serde(skip)]
+    pub(crate) is_overridden: bool,
 }
 
 impl PriceList {
     pub(crate) fn built_in() -> Self {
         toml::from_str(include_str!("list_prices.toml")).expect("a test parses the built-in prices")
+    }
+
+    pub(crate) fn description(&self) -> String {
+        let own = if self.is_overridden { ", with the config's own prices over them" } else { "" };
+        format!("AWS's list prices of {}{own}", self.date)
     }
 
     pub(super) fn of(&self, region: &str) -> &RegionPrices {
@@ -64,6 +72,18 @@ impl PriceList {
 }
 
 impl RegionPrices {
+    pub(crate) fn overlay(&mut self, own: &Self) {
+        self.internet = own.internet.or(self.internet);
+        if own.other_region.is_some() {
+            (self.other_region, self.to_region) = (own.other_region, BTreeMap::new());
+        }
+        self.to_region.extend(own.to_region.clone());
+        self.tier1.extend(&own.tier1);
+        self.tier2.extend(&own.tier2);
+        self.transition.extend(&own.transition);
+        self.retrieval.extend(&own.retrieval);
+    }
+
     pub(super) fn tier1(&self, class: StorageClass) -> Price {
         // The lists name no PUT price for Deep Archive; where known, it equals the transition's.
         let stand_in = || self.transition.get(&class).filter(|_| class == StorageClass::DeepArchive);

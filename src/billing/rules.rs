@@ -4,9 +4,7 @@ use foldhash::HashMap;
 
 use super::waiver::ERROR_RULES_DAY;
 use super::{AddressRanges, Networks, PriceList, RequestClass, StorageClass};
-
-/// Seconds since 1970, the end excluded.
-pub(crate) type Span = std::ops::Range<i64>;
+use crate::calendar::Span;
 
 #[derive(Debug, Clone, Default)]
 pub(crate) struct BucketRules {
@@ -45,6 +43,8 @@ impl Default for Uncertain {
 #[derive(Debug, Clone)]
 pub(crate) struct Rules {
     pub(crate) buckets: HashMap<Vec<u8>, BucketRules>,
+    /// The buckets that `--requester-pays` names, so that a mistyped one can be pointed out.
+    pub(crate) flagged_buckets: Vec<String>,
     /// Of buckets that name no owner of their own.
     pub(crate) owner_account: Option<String>,
     /// Each holds the accounts of one organization.
@@ -63,6 +63,7 @@ impl Default for Rules {
     fn default() -> Self {
         Self {
             buckets: HashMap::default(),
+            flagged_buckets: Vec::new(),
             owner_account: None,
             organizations: Vec::new(),
             default_region: None,

@@ -2,10 +2,9 @@
 
 use super::Rules;
 use super::network::{is_private, parse_address};
+use crate::calendar;
 use crate::record::caller::Caller;
 use crate::record::{DASH, Field, Record, host};
-
-pub(crate) const SECONDS_PER_DAY: i64 = 86_400;
 
 /// Where a request came from, before the bucket's own region is known.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -61,18 +60,26 @@ pub(crate) struct Traffic<T = Box<str>> {
 }
 
 impl<'a> Traffic<&'a [u8]> {
-    /// The fields that [`Self::of`] reads for billing, beside the time and the status.
-    pub(crate) const BILLING_FIELDS: [Field; 9] = [
-        Field::Bucket,
-        Field::Operation,
-        Field::ErrorCode,
-        Field::BucketOwner,
-        Field::Requester,
-        Field::RemoteIp,
-        Field::SourceRegion,
-        Field::HostHeader,
-        Field::RequestUri,
-    ];
+    /// The fields that [`Self::of`] reads, beside the time, the status and the operation.
+    pub(crate) fn fields(detail: Detail) -> Vec<Field> {
+        use Field::*;
+        if detail.billing {
+            return vec![
+                Bucket,
+                ErrorCode,
+                BucketOwner,
+                Requester,
+                RemoteIp,
+                SourceRegion,
+                HostHeader,
+                RequestUri,
+            ];
+        }
+        [detail.bucket.then_some(Bucket), detail.error_code.then_some(ErrorCode)]
+            .into_iter()
+            .flatten()
+            .collect()
+    }
 
     #[inline]
     pub(crate) fn of(record: &Record<'a>, detail: Detail, rules: &'a Rules) -> Self {
@@ -93,7 +100,7 @@ impl<'a> Traffic<&'a [u8]> {
         if detail.billing {
             traffic.caller = Caller::of(record.raw(Field::Requester));
             traffic.peer = peer(record, traffic.caller, rules);
-            traffic.day = record.time.div_euclid(SECONDS_PER_DAY) as i32;
+            traffic.day = calendar::day_number(record.time);
             traffic.requester_pays = rules.is_requester_pays(traffic.bucket, record.time);
             traffic.accelerated = host::is_accelerated(record.raw(Field::HostHeader));
             traffic.offers_to_pay = !traffic.requester_pays

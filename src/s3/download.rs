@@ -31,7 +31,7 @@ struct Body {
     response: Response,
     /// Bytes to drop, from a server that ignored the range.
     surplus: u64,
-    _slot: OwnedSemaphorePermit,
+    slot: Option<OwnedSemaphorePermit>,
 }
 
 fn changed() -> Error {
@@ -59,6 +59,13 @@ impl Download {
 
     pub(crate) fn etag(&self) -> Option<&str> {
         self.etag.as_deref()
+    }
+
+    /// Lets another request start while this one stays open.
+    pub(crate) fn give_up_slot(&mut self) {
+        if let Some(body) = &mut self.open {
+            body.slot = None;
+        }
     }
 
     pub(crate) async fn whole(&mut self) -> Result<Bytes, Error> {
@@ -151,6 +158,6 @@ impl Download {
         if !self.is_part && !is_resuming {
             self.end = end.or(self.end);
         }
-        Ok(Body { response, surplus: self.position - start, _slot: slot })
+        Ok(Body { response, surplus: self.position - start, slot: Some(slot) })
     }
 }

@@ -7,7 +7,7 @@ use reqwest::Method;
 use reqwest::header::HeaderMap;
 
 use super::error::header;
-use super::request::Request;
+use super::request::{Request, encode_path};
 use super::xml::{document, leaf};
 use super::{Client, Error, Location};
 
@@ -91,6 +91,11 @@ impl Client {
             let _ = self.call(&of_upload(Method::DELETE), etag).await;
         }
         outcome
+    }
+
+    pub(crate) async fn copy(&self, from: &Location, to: &Location) -> Result<(), Error> {
+        let source = format!("/{}/{}", from.bucket, encode_path(&from.key));
+        self.call(&Request::object(Method::PUT, to).header("x-amz-copy-source", &source), |_, _| Ok(())).await
     }
 
     /// Gives each key that was not deleted, with the reason.

@@ -1,0 +1,265 @@
+//! A tally's rows to figures by the user's columns: summed exactly, ranked, and rounded last.
+
+use std::str::FromStr;
+
+use anyhow::Result;
+use polars::prelude::{
+    self as pl, DataFrame, DataType, Expr, Int128Chunked, IntoColumn, IntoLazy, SortMultipleOptions, col,
+    lit, when,
+};
+
+use super::inquiry::distinct;
+use super::pricing::{decimals, quantities};
+use super::{Grouping, Measure, Pricing, Sheet, Tally};
+use crate::billing::Money;
+use crate::mistake::{mistake, suggestion};
+use crate::table::Column;
+
+/// A column to group by, named as it was typed.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(crate) struct Dimension {
+    pub(crate) label: String,
+    pub(crate) column: Column,
+}
+
+/// What `--sort` takes: `COLUMN`, `COLUMN:asc` or `COLUMN:desc`.
+#[derive(Debug, Clone)]
+pub(crate) struct Order {
+    column: String,
+    descending: Option<bool>,
+}
+
+/// One row for each group. Money is still in its exact units.
+#[derive(Clone)]
+pub(crate) struct Figures {
+    pub(super) sums: DataFrame,
+    pub(super) dimensions: Vec<Dimension>,
+    measures: Vec<Measure>,
+}
+
+impl Dimension {
+    pub(crate) fn parse_all(labels: &[impl AsRef<str>]) -> Result<Vec<Self>> {
+        let labels =
+            distinct(labels.iter().map(|label| label.as_ref().trim()).filter(|label| !label.is_empty()));
+        labels
+            .into_iter()
+            .map(|label| Ok(Self { label: label.into(), column: Column::parse(label)? }))
+            .collect()
+    }
+
+    pub(crate) fn grouping(dimensions: &[Self]) -> Grouping {
+        Grouping::by(dimensions.iter().map(|dimension| dimension.column.clone()))
+    }
+}
+
+impl FromStr for Order {
+    type Err = std::convert::Infallible;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        Ok(match text.rsplit_once([':', ' ']).map(|(column, way)| (column, way.to_lowercase())) {
+            Some((column, way)) if way == "asc" || way == "desc" => {
+                Self { column: column.into(), descending: Some(way == "desc") }
+            }
+            _ => Self { column: text.into(), descending: None },
+        })
+    }
+}
+
+impl Order {
+    pub(crate) fn is_about(&self, rows: &DataFrame) -> bool {
+        rows.get_column_names().iter().any(|name| name.eq_ignore_ascii_case(&self.column))
+    }
+
+    /// The column, and whether it descends: figures do by default, and the first `keys` columns rise.
+    pub(crate) fn resolve(&self, rows: &DataFrame, keys: usize) -> Result<(String, bool)> {
+        let names = rows.get_column_names();
+        match names.iter().position(|name| name.eq_ignore_ascii_case(&self.column)) {
+            Some(index) => Ok((
+                names[index].to_string(),
+                self.descending.unwrap_or(index >= keys && rows.dtypes()[index].is_numeric()),
+            )),
+            None => {
+                let names: Vec<_> = names.iter().map(|name| name.as_str()).collect();
+                let hint = suggestion(&self.column, names.iter().copied());
+                Err(mistake!(
+                    "--sort: the result has no column `{}`.{hint} It has {}",
+                    self.column,
+                    names.join(", ")
+                ))
+            }
+        }
+    }
+}
+
+pub(super) fn sorted(rows: &DataFrame, keys: Vec<(String, bool)>) -> Result<DataFrame> {
+    let (names, descending): (Vec<_>, Vec<_>) = keys.into_iter().unzip();
+    let options = SortMultipleOptions::new()
+        .with_order_descending_multi(descending)
+        .with_nulls_last(true)
+        .with_maintain_order(true);
+    Ok(if names.is_empty() { rows.clone() } else { rows.sort(names, options)? })
+}
+
+/// Adds up the figures of rows that agree in `keys`.
+pub(super) fn summed(rows: DataFrame, keys: &[String], figures: &[&str]) -> Result<DataFrame> {
+    let sums: Vec<Expr> = figures.iter().map(|&name| col(name).sum()).collect();
+    let keys: Vec<Expr> = keys.iter().map(col).collect();
+    Ok(if keys.is_empty() { rows.lazy().select(sums) } else { rows.lazy().group_by(keys).agg(sums) }
+        .collect()?)
+}
+
+/// The measures that are added up: those shown, with rates taken apart.
+fn addends(measures: &[Measure]) -> Vec<Measure> {
+    distinct(
+        measures.iter().flat_map(|&measure| {
+            measure.numerator().map_or(vec![measure], |part| vec![part, Measure::Requests])
+        }),
+    )
+}
+
+impl Figures {
+    pub(crate) fn new(
+        tally: &Tally,
+        pricing: &Pricing,
+        grouping: &Grouping,
+        dimensions: &[Dimension],
+        measures: &[Measure],
+    ) -> Result<Self> {
+        let rows = tally.rows(grouping, pricing)?;
+        let (quantities, addends) = (quantities(&rows)?, addends(measures));
+        let mut columns = Vec::new();
+        for Dimension { label, column } in dimensions {
+            columns.push(rows.column(&column.name())?.clone().with_name(label.into()));
+        }
+        for measure in &addends {
+            let values = quantities
+                .iter()
+                .map(|&(kind, sums)| measure.of(&pricing.assessments[kind], &pricing.charges[kind], sums));
+            columns.push(match measure.is_money() {
+                true => Int128Chunked::from_vec(measure.name().into(), values.collect()).into_column(),
+                false => pl::Column::new(
+                    measure.name().into(),
+                    values.map(|value| value as i64).collect::<Vec<_>>(),
+                ),
+            });
+        }
+        let unmerged = Self {
+            sums: DataFrame::new(rows.height(), columns)?,
+            dimensions: dimensions.to_vec(),
+            measures: measures.to_vec(),
+        };
+        Ok(Self { sums: unmerged.sum(unmerged.sums.clone(), &unmerged.labels())?, ..unmerged })
+    }
+
+    /// A result with no rows, to check the user's flags against before any log is read.
+    pub(crate) fn blank(
+        dimensions: &[Dimension],
+        measures: &[Measure],
+        zone: chrono_tz::Tz,
+    ) -> Result<DataFrame> {
+        if let Some(clash) = dimensions
+            .iter()
+            .find(|dimension| measures.iter().any(|measure| measure.name() == dimension.label))
+        {
+            return Err(mistake!(
+                "--by {0}: the result already has a figure called `{0}`. `s3ledger query` can group by it",
+                clash.label
+            ));
+        }
+        let keys = dimensions
+            .iter()
+            .map(|dimension| (dimension.label.as_str(), dimension.column.kind().data_type(zone)));
+        let figures = measures.iter().map(|measure| match measure.numerator() {
+            _ if measure.is_money() => (measure.name(), DataType::Decimal(38, Money::PLACES as usize)),
+            Some(_) => (measure.name(), DataType::Float64),
+            None => (measure.name(), DataType::Int64),
+        });
+        Ok(DataFrame::empty_with_schema(
+            &keys.chain(figures).map(|(name, kind)| pl::Field::new(name.into(), kind)).collect(),
+        ))
+    }
+
+    pub(super) fn labels(&self) -> Vec<String> {
+        self.dimensions.iter().map(|dimension| dimension.label.clone()).collect()
+    }
+
+    fn sum(&self, rows: DataFrame, keys: &[String]) -> Result<DataFrame> {
+        summed(rows, keys, &addends(&self.measures).into_iter().map(Measure::name).collect::<Vec<_>>())
+    }
+
+    /// The same figures by fewer columns.
+    pub(crate) fn regrouped(&self, labels: &[&str]) -> Result<Self> {
+        let dimensions = Dimension::parse_all(labels)?;
+        let coarser = Self { dimensions, ..self.clone() };
+        Ok(Self { sums: self.sum(self.sums.clone(), &coarser.labels())?, ..coarser })
+    }
+
+    pub(crate) fn filtered(&self, condition: Expr) -> Result<Self> {
+        Ok(Self { sums: self.sums.clone().lazy().filter(condition).collect()?, ..self.clone() })
+    }
+
+    fn with_rates(&self, sums: DataFrame) -> Result<DataFrame> {
+        let requests = || col(Measure::Requests.name());
+        let rates = self.measures.iter().filter_map(|measure| {
+            let share =
+                col(measure.numerator()?.name()).cast(DataType::Float64) / requests().cast(DataType::Float64);
+            Some(when(requests().gt(lit(0))).then(share).otherwise(lit(0.0)).alias(measure.name()))
+        });
+        Ok(sums.lazy().with_columns(rates.collect::<Vec<_>>()).collect()?)
+    }
+
+    /// The columns that users see, with money rounded.
+    fn shown(&self, rows: &DataFrame, keys: &[String]) -> Result<DataFrame> {
+        let mut shown = rows.select(
+            keys.iter().map(String::as_str).chain(self.measures.iter().map(|measure| measure.name())),
+        )?;
+        for name in self.measures.iter().filter(|measure| measure.is_money()).map(|measure| measure.name()) {
+            let rounded = rows
+                .column(name)?
+                .i128()?
+                .into_no_null_iter()
+                .map(|units| Money(units).rounded(Money::PLACES));
+            shown.with_column(decimals(name, rounded.collect(), Money::PLACES))?;
+        }
+        Ok(shown)
+    }
+
+    /// In the user's order; else in time order if grouped by time; else with most of `lead` first.
+    pub(crate) fn ranked(&self, lead: Measure, order: Option<&Order>, top: Option<usize>) -> Result<Sheet> {
+        let (rows, labels) = (self.with_rates(self.sums.clone())?, self.labels());
+        let chosen = order
+            .map(|order| order.resolve(&self.shown(&rows.clear(), &labels)?, labels.len()))
+            .transpose()?;
+        let in_time = self
+            .dimensions
+            .iter()
+            .filter(|dimension| dimension.column.is_calendar())
+            .map(|dimension| (dimension.label.clone(), false));
+        let mut keys: Vec<_> = chosen.into_iter().chain(in_time).collect();
+        for (name, descending) in [(lead.name().to_owned(), true)]
+            .into_iter()
+            .chain(labels.iter().map(|label| (label.clone(), false)))
+        {
+            keys.push((name, descending));
+        }
+        let mut seen = std::collections::HashSet::new();
+        keys.retain(|(name, _)| seen.insert(name.clone()));
+        let rows = sorted(&rows, keys)?;
+        let (head, rest) = rows.split_at(top.unwrap_or(usize::MAX).min(rows.height()) as i64);
+        let together = |rows: DataFrame| self.shown(&self.with_rates(self.sum(rows, &[])?)?, &[]);
+        Ok(Sheet {
+            rows: self.shown(&head, &labels)?,
+            keys: labels.len(),
+            rows_left_out: rest.height(),
+            other: (rest.height() > 0).then(|| together(rest)).transpose()?,
+            total: Some(together(rows)?),
+        })
+    }
+}
+
+impl Sheet {
+    pub(crate) fn sorted(self, order: Option<&Order>) -> Result<Self> {
+        let keys = order.map(|order| order.resolve(&self.rows, self.keys)).transpose()?;
+        Ok(Self { rows: sorted(&self.rows, keys.into_iter().collect())?, ..self })
+    }
+}

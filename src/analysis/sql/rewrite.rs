@@ -1,0 +1,156 @@
+//! Checks a tree, and mends the places where polars differs from the SQL that users know.
+
+use std::ops::ControlFlow;
+
+use anyhow::Result;
+use chrono_tz::Tz;
+use sqlparser::ast::{
+    Expr, Ident, Query, Select, SelectItem, SetExpr, Spanned, TableFactor, Value, VisitMut, VisitorMut,
+};
+use sqlparser::tokenizer::Location;
+
+use super::functions::FUNCTIONS;
+use super::inspect::{call, column_of, comparisons, name_of, template, text_literal};
+use super::parse::Text;
+use super::times::Times;
+use crate::calendar;
+use crate::table::Kind;
+
+type Step = ControlFlow<(Location, String)>;
+
+struct Rewriter {
+    times: Times,
+    tables: Vec<String>,
+    /// Where each node that is being visited starts.
+    places: Vec<Location>,
+}
+
+pub(super) fn rewrite(tree: &mut impl VisitMut, text: &Text, zone: Tz) -> Result<()> {
+    let times = Times { zone, now: calendar::now(), aliases: Vec::new() };
+    match tree.visit(&mut Rewriter { times, tables: vec!["logs".into()], places: Vec::new() }) {
+        ControlFlow::Continue(()) => Ok(()),
+        ControlFlow::Break((place, message)) => Err(text.error_at(place, &message)),
+    }
+}
+
+fn writes(body: &SetExpr) -> bool {
+    match body {
+        SetExpr::SetOperation { left, right, .. } => writes(left) || writes(right),
+        SetExpr::Select(select) => select.into.is_some(),
+        _ => !matches!(body, SetExpr::Query(_) | SetExpr::Values(_)),
+    }
+}
+
+/// Other engines' names for what polars has.
+fn translated(expr: &Expr) -> Option<Expr> {
+    let (name, arguments) = call(expr)?;
+    let sql = match (name.as_str(), arguments.len()) {
+        ("count_if", 1) => "CAST(count(CASE WHEN $0 THEN 1 END) AS BIGINT)",
+        ("approx_distinct" | "approx_count_distinct", 1) => "CAST(count(DISTINCT $0) AS BIGINT)",
+        ("approx_percentile" | "approx_quantile", 2) => "quantile_cont($0, $1)",
+        ("regexp_matches", 2) => "regexp_like($0, $1)",
+        ("contains", 2) => "(strpos($0, $1) > 0)",
+        // Polars counts in 32 bits with no sign, so a difference of counts would wrap around.
+        ("count", _) => return Some(template("CAST($0 AS BIGINT)", std::slice::from_ref(expr))),
+        _ => return None,
+    };
+    Some(template(sql, &arguments.into_iter().cloned().collect::<Vec<_>>()))
+}
+
+/// `status = '404'` and `account = 111122223333` mean what they seem to.
+fn match_types(subject: &Expr, literal: &mut Expr) {
+    match (column_of(subject).map(|column| column.kind()), &*literal) {
+        (Some(Kind::Integer | Kind::SmallInteger), _) => {
+            if let Some(number) = text_literal(literal).and_then(|text| text.parse::<u64>().ok()) {
+                *literal = Expr::value(Value::Number(number.to_string(), false));
+            }
+        }
+        (Some(Kind::Text), Expr::Value(value))
+            if name_of(subject).is_some_and(|name| matches!(name, "account" | "payer")) =>
+        {
+            if let Value::Number(digits, _) = &value.value {
+                *literal = Expr::value(Value::SingleQuotedString(digits.clone()));
+            }
+        }
+        _ => {}
+    }
+}
+
+impl VisitorMut for Rewriter {
+    type Break = (Location, String);
+
+    fn pre_visit_query(&mut self, query: &mut Query) -> Step {
+        if writes(&query.body) {
+            return ControlFlow::Break((
+                query.span().start,
+                "only SELECT is supported: SQL never writes".into(),
+            ));
+        }
+        self.tables.extend(
+            query.with.iter().flat_map(|with| &with.cte_tables).map(|table| table.alias.name.value.clone()),
+        );
+        ControlFlow::Continue(())
+    }
+
+    /// Polars would name `min(time)` and `max(time)` both `time`.
+    fn pre_visit_select(&mut self, select: &mut Select) -> Step {
+        for item in &mut select.projection {
+            if let SelectItem::UnnamedExpr(expr) = item
+                && name_of(expr).is_none()
+            {
+                *item = SelectItem::ExprWithAlias {
+                    alias: Ident::with_quote('"', expr.to_string().replace('"', "")),
+                    expr: expr.clone(),
+                };
+            }
+            if let SelectItem::ExprWithAlias { expr, alias } = item
+                && self.times.is_time(expr)
+            {
+                self.times.aliases.push(alias.value.clone());
+            }
+        }
+        ControlFlow::Continue(())
+    }
+
+    /// Polars' table functions would read any file or URL.
+    fn pre_visit_table_factor(&mut self, table: &mut TableFactor) -> Step {
+        match table {
+            TableFactor::Derived { .. } | TableFactor::NestedJoin { .. } => ControlFlow::Continue(()),
+            TableFactor::Table { name, args: None, .. }
+                if self.tables.iter().any(|known| known == name.to_string().trim_matches('"')) =>
+            {
+                ControlFlow::Continue(())
+            }
+            _ => ControlFlow::Break((table.span().start, "the only table is `logs`".into())),
+        }
+    }
+
+    fn pre_visit_expr(&mut self, expr: &mut Expr) -> Step {
+        self.places.push(match expr {
+            Expr::Function(function) => function.name.span().start,
+            Expr::BinaryOp { right: last, .. }
+            | Expr::Between { low: last, .. }
+            | Expr::Cast { expr: last, .. } => last.span().start,
+            _ => self.places.last().copied().unwrap_or(Location::empty()),
+        });
+        ControlFlow::Continue(())
+    }
+
+    fn post_visit_expr(&mut self, expr: &mut Expr) -> Step {
+        let place = self.places.pop().unwrap_or(Location::empty());
+        let checked = call(expr).map_or(Ok(()), |(name, arguments)| {
+            let function = FUNCTIONS.iter().find(|function| function.name == name);
+            function.map_or(Ok(()), |function| {
+                function.check(&arguments.into_iter().map(text_literal).collect::<Vec<_>>())
+            })
+        });
+        if let Err(message) = checked.and_then(|()| self.times.rewrite(expr)) {
+            return ControlFlow::Break((place, message));
+        }
+        comparisons(expr, match_types);
+        if let Some(translation) = translated(expr) {
+            *expr = translation;
+        }
+        ControlFlow::Continue(())
+    }
+}

@@ -1,0 +1,194 @@
+//! One pass over the logs to sums by kind of traffic, for any number of groupings.
+
+use std::sync::Mutex;
+
+use anyhow::Result;
+use polars::prelude::{self as pl, DataFrame, DataType, Expr, IntoLazy, col, len, lit};
+
+use super::inquiry::distinct;
+use super::pricing::SUMS;
+use super::stages::Stages;
+use super::{Inquiry, Pricing};
+use crate::billing::{Detail, Traffic};
+use crate::calendar::{self, MICROS, Span};
+use crate::record::Field;
+use crate::table::{Column, Findings, Flaw, Sink};
+use crate::threads::{lock, unlock};
+
+/// Partial sums are merged when they pass this many rows, and twice what the last merge left.
+const ROWS_BEFORE_MERGING: usize = 1 << 19;
+
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub(crate) struct Grouping {
+    pub(crate) by: Vec<Column>,
+    /// Only this part of the period.
+    pub(crate) within: Option<Span>,
+}
+
+pub(crate) struct Tally {
+    pub(crate) findings: Findings,
+    stages: Stages,
+    sums: Vec<(Grouping, DataFrame)>,
+}
+
+#[derive(Default)]
+struct Partials {
+    frames: Vec<DataFrame>,
+    rows_after_merge: usize,
+}
+
+struct Reducer<'a> {
+    stages: &'a Stages,
+    observer: &'a dyn Sink,
+    groupings: Vec<(&'a Grouping, Vec<Expr>, Mutex<Partials>)>,
+}
+
+/// Whether the kind of traffic already tells the column's value, so that no batch needs it.
+fn is_in_traffic(column: &Column) -> bool {
+    matches!(column, Column::Status | Column::Text(Field::Bucket | Field::Operation | Field::ErrorCode))
+}
+
+fn from_traffic(column: &Column, kinds: &[Traffic]) -> pl::Column {
+    let name = column.name().into();
+    let text = |of: fn(&Traffic) -> &str| {
+        kinds.iter().map(|kind| Some(of(kind)).filter(|&text| text != "-")).collect::<Vec<_>>()
+    };
+    match column {
+        Column::Status => {
+            pl::Column::new(name, kinds.iter().map(|kind| kind.status.map(i32::from)).collect::<Vec<_>>())
+        }
+        Column::Text(Field::Bucket) => pl::Column::new(name, text(|kind| &kind.bucket)),
+        Column::Text(Field::Operation) => pl::Column::new(name, text(|kind| &kind.operation)),
+        _ => pl::Column::new(name, text(|kind| &kind.error_code)),
+    }
+}
+
+impl Grouping {
+    pub(crate) fn by(columns: impl IntoIterator<Item = Column>) -> Self {
+        Self { by: distinct(columns), within: None }
+    }
+
+    pub(crate) fn within(self, span: &Span) -> Self {
+        Self { within: Some(span.clone()), ..self }
+    }
+
+    fn scanned(&self) -> Vec<Column> {
+        self.by.iter().filter(|column| !is_in_traffic(column)).cloned().collect()
+    }
+}
+
+/// Stacks frames of one schema. There must be at least one.
+pub(super) fn stack(frames: impl IntoIterator<Item = DataFrame>) -> Result<DataFrame> {
+    let mut frames = frames.into_iter();
+    let mut all = frames.next().unwrap_or_default();
+    frames.try_for_each(|frame| all.vstack_mut_owned(frame).map(drop))?;
+    Ok(all)
+}
+
+fn merge(frames: Vec<DataFrame>, keys: &[Expr]) -> Result<DataFrame> {
+    Ok(stack(frames)?.lazy().group_by(keys).agg(SUMS.map(|name| col(name).sum())).collect()?)
+}
+
+impl Sink for Reducer<'_> {
+    fn batch(&self, batch: DataFrame) -> Result<()> {
+        let batch = self.stages.early(batch)?;
+        let sums =
+            [len().cast(DataType::Int64), col("bytes_sent").sum(), col(Column::BytesMoved.name()).sum()];
+        let sums: Vec<_> = sums.into_iter().zip(SUMS).map(|(sum, name)| sum.alias(name)).collect();
+        for (grouping, keys, partials) in &self.groupings {
+            let mut rows = batch.clone().lazy();
+            if let Some(span) = &grouping.within {
+                let time = || col("time").cast(DataType::Int64);
+                rows = rows
+                    .filter(time().gt_eq(lit(span.start * MICROS)).and(time().lt(lit(span.end * MICROS))));
+            }
+            let partial = rows.group_by(keys).agg(&sums).collect()?;
+            let mut partials = lock(partials);
+            partials.frames.push(partial);
+            if partials.frames.iter().map(DataFrame::height).sum::<usize>()
+                > ROWS_BEFORE_MERGING.max(2 * partials.rows_after_merge)
+            {
+                let merged = merge(std::mem::take(&mut partials.frames), keys)?;
+                *partials = Partials { rows_after_merge: merged.height(), frames: vec![merged] };
+            }
+        }
+        Ok(())
+    }
+
+    fn wants_flaws(&self) -> bool {
+        self.observer.wants_flaws()
+    }
+
+    fn flaw(&self, flaw: &Flaw) -> Result<()> {
+        self.observer.flaw(flaw)
+    }
+}
+
+impl Tally {
+    pub(crate) fn run(inquiry: &Inquiry, groupings: &[Grouping], is_priced: bool) -> Result<Self> {
+        let groupings = distinct(groupings.iter().cloned());
+        let by: Vec<Column> = groupings.iter().flat_map(|grouping| grouping.by.clone()).collect();
+        let scanned: Vec<Column> = groupings.iter().flat_map(Grouping::scanned).collect();
+        let spans: Vec<&Span> = distinct(groupings.iter().flat_map(|grouping| &grouping.within));
+        let stages = Stages::new(inquiry, &by);
+        let detail = Detail {
+            bucket: by.contains(&Column::Text(Field::Bucket)),
+            error_code: by.contains(&Column::Text(Field::ErrorCode)),
+            billing: is_priced || stages.needs_billing(&by),
+        };
+        let always = [Column::Traffic, Column::BytesSent, Column::BytesMoved];
+        let columns = always
+            .into_iter()
+            .chain(stages.scan_columns(&scanned))
+            .chain(spans.first().map(|_| Column::Time));
+        let sets_rates = is_priced || stages.needs_cost(&by);
+        let mut scan = inquiry.scan(columns, detail, sets_rates);
+        if let [one, other] = spans[..]
+            && groupings.iter().all(|grouping| grouping.within.is_some())
+        {
+            let [one, other] = [one, other]
+                .map(|span| if sets_rates { inquiry.logs.reach_for_rates(span) } else { span.clone() });
+            scan.gap = calendar::between(&one, &other);
+        }
+        let keys = |grouping: &Grouping| {
+            stages
+                .lasting_names(&grouping.scanned())
+                .into_iter()
+                .chain([Column::Traffic.name()])
+                .map(col)
+                .collect()
+        };
+        let reducer = Reducer {
+            stages: &stages,
+            observer: inquiry.observer,
+            groupings: groupings
+                .iter()
+                .map(|grouping| (grouping, keys(grouping), Mutex::default()))
+                .collect(),
+        };
+        // An empty batch gives each result its columns, should no record come.
+        reducer.batch(DataFrame::empty_with_schema(&scan.schema()))?;
+        let findings = inquiry.logs.scan(&scan, &reducer)?;
+        let merged = reducer
+            .groupings
+            .into_iter()
+            .map(|(grouping, keys, partials)| Ok((grouping.clone(), merge(unlock(partials).frames, &keys)?)));
+        let sums = merged.collect::<Result<_>>()?;
+        Ok(Self { findings, stages, sums })
+    }
+
+    /// A grouping's columns, the kind of traffic and the sums, after the whole filter.
+    pub(super) fn rows(&self, grouping: &Grouping, pricing: &Pricing) -> Result<DataFrame> {
+        let (_, sums) = self
+            .sums
+            .iter()
+            .find(|(tallied, _)| tallied == grouping)
+            .expect("callers ask only for what they had tallied");
+        let mut rows = self.stages.late(sums.clone(), &grouping.by, pricing)?;
+        let kinds = rows.column(&Column::Traffic.name())?.cast(&pl::IDX_DTYPE)?;
+        for column in grouping.by.iter().filter(|column| is_in_traffic(column)) {
+            rows.with_column(from_traffic(column, &self.findings.traffic).take(kinds.idx()?)?)?;
+        }
+        Ok(rows)
+    }
+}

@@ -1,0 +1,110 @@
+//! One thread's records on their way into batches.
+
+use anyhow::Result;
+use polars::prelude::{self as pl, DataFrame};
+
+use super::builder::Builder;
+use super::kinds::KnownKinds;
+use super::value::{Row, bytes_moved};
+use super::{Column, Findings, Scanner, Stop};
+use crate::billing::Traffic;
+use crate::record::Field;
+
+const BATCH_ROWS: usize = 1 << 16;
+/// Keeps a batch of very long lines small.
+const BATCH_LINE_BYTES: usize = 64 << 20;
+
+pub(crate) struct Batcher<'a> {
+    pub(super) scanner: &'a Scanner<'a>,
+    pub(super) found: Findings,
+    pub(super) rows: usize,
+    pub(super) line_bytes: usize,
+    /// Hashes of the pairs of bucket and host that the evidence already has.
+    pub(super) witnessed: foldhash::HashSet<u64>,
+    builders: Vec<Builder>,
+    kinds: Option<KnownKinds>,
+}
+
+impl<'a> Batcher<'a> {
+    pub(super) fn new(scanner: &'a Scanner<'a>, columns: Vec<Column>) -> Self {
+        Self {
+            scanner,
+            found: Findings::default(),
+            rows: 0,
+            line_bytes: 0,
+            witnessed: Default::default(),
+            kinds: columns.contains(&Column::Traffic).then(KnownKinds::default),
+            builders: columns.into_iter().map(Builder::new).collect(),
+        }
+    }
+
+    /// Counts the line as a record or as a duplicate.
+    #[inline]
+    pub(super) fn is_new(&mut self, time: i64, line_hash: u64) -> bool {
+        let is_new = self.scanner.seen.as_ref().is_none_or(|seen| seen.is_new(time, line_hash));
+        self.found.summary.records += u64::from(is_new);
+        self.found.summary.duplicates += u64::from(!is_new);
+        is_new
+    }
+
+    /// Adds the row to the batch if it lies in the period, and says whether it did.
+    #[inline]
+    pub(super) fn push(&mut self, row: &Row) -> bool {
+        let (scan, record) = (self.scanner.scan, row.record);
+        if !scan.reach.contains(&record.time) || scan.gap.contains(&record.time) {
+            return false;
+        }
+        let mut traffic = 0;
+        if let Some(kinds) = &mut self.kinds {
+            traffic = kinds.number(&Traffic::of(record, scan.detail, scan.rules), &self.scanner.kinds);
+            let volumes = &mut self.found.volumes;
+            if volumes.len() <= traffic as usize {
+                volumes.resize(traffic as usize + 1, 0);
+            }
+            volumes[traffic as usize] = volumes[traffic as usize].saturating_add(record.bytes_sent);
+            self.found.weight += i128::from(record.bytes_sent + bytes_moved(record));
+        }
+        if !scan.period.contains(&record.time) {
+            return false;
+        }
+        self.found.summary.cover((record.time, record.time));
+        self.found.summary.records_in_period += 1;
+        let is_met = |(field, values): &(Field, Vec<String>)| {
+            record.text(*field).is_some_and(|text| values.iter().any(|value| *value == text))
+        };
+        if !scan.required.iter().all(is_met) {
+            return false;
+        }
+        self.builders.iter_mut().for_each(|builder| builder.push(row, traffic, scan.zone));
+        self.rows += 1;
+        true
+    }
+
+    pub(super) fn take_columns(&mut self) -> Result<Vec<pl::Column>> {
+        let (rows, zone) = (std::mem::take(&mut self.rows), self.scanner.scan.zone);
+        self.line_bytes = 0;
+        Ok(self.builders.iter_mut().map(|builder| builder.take(rows, zone)).collect::<Result<_, _>>()?)
+    }
+
+    #[inline]
+    pub(super) fn is_full(&self) -> bool {
+        self.rows >= BATCH_ROWS || self.line_bytes >= BATCH_LINE_BYTES
+    }
+
+    pub(super) fn flush(&mut self) -> Result<()> {
+        match self.rows {
+            0 => Ok(()),
+            rows => self.scanner.sink.batch(DataFrame::new(rows, self.take_columns()?)?),
+        }
+    }
+
+    /// Ends this thread's work, which came to `outcome`.
+    pub(crate) fn finish(mut self, outcome: Result<()>) -> Result<()> {
+        match outcome.and_then(|()| self.flush()) {
+            Err(error) if error.is::<Stop>() => self.found.summary.was_stopped = true,
+            outcome => outcome?,
+        }
+        self.scanner.add(self.found);
+        Ok(())
+    }
+}

@@ -1,0 +1,19 @@
+//! Blocks of lines to polars batches, in parallel: the columns asked for, duplicates out, rejects
+//! counted. It knows nothing of where bytes came from.
+
+mod batcher;
+mod builder;
+mod column;
+mod kinds;
+mod parser;
+mod scanner;
+mod seen;
+mod stored;
+mod summary;
+mod value;
+
+pub(crate) use batcher::Batcher;
+pub(crate) use column::{BillingColumn, CATALOG, Column, Kind};
+pub(crate) use parser::line_hash;
+pub(crate) use scanner::{Findings, Scan, Scanner, Sink, Stop};
+pub(crate) use summary::{Flaw, FlawKind, Summary};

@@ -1,0 +1,179 @@
+//! A block of lines to records, duplicates, headers and rejects.
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use anyhow::{Context, Result};
+use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
+
+use super::value::Row;
+use super::{Batcher, Column, Flaw, FlawKind};
+use crate::billing::Evidence;
+use crate::calendar;
+use crate::record::{Field, Record, lookalike, parse_into, trim_line, uri};
+use crate::source::{Block, MAX_LINE_BYTES};
+
+/// A line's identity, which stores keep and so must never change. Lines with no request ID can be
+/// alike and still be two records, so theirs takes in the place: an object and an offset.
+#[inline]
+pub(crate) fn line_hash(line: &[u8], place: Option<(&str, u64)>) -> u64 {
+    match place {
+        None => xxh3_64(line),
+        Some((object, offset)) => xxh3_64_with_seed(line, xxh3_64_with_seed(object.as_bytes(), offset)),
+    }
+}
+
+/// Where in a block the parser is.
+struct Cursor<'a> {
+    block: &'a Block<'a>,
+    delivered: Option<i64>,
+    first_line: Option<u64>,
+    index: u64,
+    offset: u64,
+    earliest: i64,
+    previous: Option<i64>,
+    needs_hash: bool,
+}
+
+impl Cursor<'_> {
+    /// Stands in for the time of a line that has none.
+    fn nearby_time(&self) -> i64 {
+        let object = self.block.object;
+        self.previous
+            .or_else(|| Some(object.log_key()?.time))
+            .or(object.modified)
+            .unwrap_or_else(calendar::now)
+    }
+}
+
+impl Batcher<'_> {
+    pub(super) fn parse(&mut self, block: &Block) -> Result<()> {
+        let scan = self.scanner.scan;
+        let mut at = Cursor {
+            block,
+            delivered: scan.columns.contains(&Column::Delivered).then(|| block.object.delivered()).flatten(),
+            first_line: None,
+            index: 0,
+            offset: block.offset,
+            earliest: i64::MAX,
+            previous: None,
+            needs_hash: !scan.keep_duplicates || scan.columns.contains(&Column::LineHash),
+        };
+        if block.offset == 0
+            && scan.detail.billing
+            && let Some((bucket, account, region)) = block.object.log_key().and_then(|key| key.origin())
+        {
+            self.found.evidence.note_key(bucket, account, region);
+        }
+        if block.is_overlong {
+            // Only its start is kept, so nothing can claim to hold this object whole.
+            block.object.earliest.store(i64::MIN, Relaxed);
+            self.found.summary.lines += 1;
+            return self.reject(
+                &mut at,
+                block.bytes,
+                &format_args!("the line is longer than {} MiB", MAX_LINE_BYTES >> 20),
+            );
+        }
+        let mut start = 0;
+        for end in memchr::memchr_iter(b'\n', block.bytes).chain([block.bytes.len()]) {
+            let line = trim_line(&block.bytes[start..end]);
+            if !line.is_empty() {
+                at.offset = block.offset + start as u64;
+                self.parse_line(&mut at, line)?;
+            }
+            (start, at.index) = (end + 1, at.index + 1);
+        }
+        block.object.earliest.fetch_min(at.earliest, Relaxed);
+        Ok(())
+    }
+
+    #[inline]
+    fn parse_line(&mut self, at: &mut Cursor, line: &[u8]) -> Result<()> {
+        self.found.summary.lines += 1;
+        let mut record = Record::BLANK;
+        match parse_into(line, &mut record) {
+            Ok(()) => self.accept(at, line, &record),
+            Err(_) if lookalike::is_header(line) => {
+                self.found.summary.headers += 1;
+                Ok(())
+            }
+            Err(error) => self.reject(at, line, &error),
+        }
+    }
+
+    #[inline]
+    fn accept(&mut self, at: &mut Cursor, line: &[u8], record: &Record) -> Result<()> {
+        let object = at.block.object;
+        let place = record.present(Field::RequestId).is_none().then_some((&*object.identity, at.offset));
+        let line_hash = if at.needs_hash { line_hash(line, place) } else { 0 };
+        (at.earliest, at.previous) = (at.earliest.min(record.time), Some(record.time));
+        if !self.is_new(record.time, line_hash) {
+            return Ok(());
+        }
+        if self.scanner.scan.detail.billing && Evidence::is_witness(record) {
+            let (bucket, host) = (record.raw(Field::Bucket), record.raw(Field::HostHeader));
+            if self.witnessed.insert(xxh3_64_with_seed(host, xxh3_64(bucket))) {
+                self.found.evidence.note_host(bucket, host);
+            }
+        }
+        if let Some(ambiguity) = record.ambiguity {
+            self.found.summary.ambiguous += 1;
+            self.note_flaw(
+                at,
+                FlawKind::Ambiguous,
+                line,
+                (record.time, self::line_hash(line, place)),
+                &ambiguity,
+            )?;
+        }
+        self.push(&Row { record, log_object: &object.name, delivered: at.delivered, line_hash });
+        self.line_bytes += line.len();
+        if self.is_full() { self.flush() } else { Ok(()) }
+    }
+
+    #[cold]
+    fn reject(&mut self, at: &mut Cursor, line: &[u8], cause: &dyn std::fmt::Display) -> Result<()> {
+        self.found.summary.rejects += 1;
+        let identity = (at.nearby_time(), line_hash(line, Some((&at.block.object.identity, at.offset))));
+        at.earliest = at.earliest.min(identity.0);
+        self.note_flaw(at, FlawKind::Rejected, line, identity, cause)
+    }
+
+    #[cold]
+    fn note_flaw(
+        &mut self,
+        at: &mut Cursor,
+        kind: FlawKind,
+        line: &[u8],
+        (time, hash): (i64, u64),
+        cause: &dyn std::fmt::Display,
+    ) -> Result<()> {
+        let (name, sink) = (&at.block.object.name, self.scanner.sink);
+        let is_shown = self.found.summary.would_show(kind, name, at.offset);
+        if !is_shown && !sink.wants_flaws() {
+            return Ok(());
+        }
+        let first_line = match at.first_line {
+            Some(number) => number,
+            None => *at.first_line.insert(
+                at.block.first_line().with_context(|| format!("{name} changed while it was being read"))?,
+            ),
+        };
+        let flaw = Flaw {
+            kind,
+            log_object: name.clone(),
+            line: first_line + at.index,
+            cause: cause.to_string(),
+            text: uri::masked(line).into(),
+            line_hash: hash.cast_signed(),
+            time,
+            offset: at.offset,
+            looks_like: lookalike::describe(line),
+        };
+        sink.flaw(&flaw)?;
+        if is_shown {
+            self.found.summary.add_flaws([flaw]);
+        }
+        Ok(())
+    }
+}

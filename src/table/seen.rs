@@ -1,0 +1,45 @@
+//! The hashes of the lines seen so far.
+
+use std::hash::{BuildHasherDefault, Hasher};
+use std::sync::Mutex;
+
+use crate::threads::lock;
+
+/// Copies of a line share its time, and logs come roughly in time order. So a set for each minute
+/// or so stays in cache, threads seldom meet, and a false match of two 64-bit hashes is negligible.
+const SECONDS_SHIFT: u32 = 6;
+const SETS: usize = 1 << 14;
+
+#[derive(Default)]
+struct AlreadyHashed(u64);
+
+impl Hasher for AlreadyHashed {
+    fn finish(&self) -> u64 {
+        self.0
+    }
+
+    fn write(&mut self, _: &[u8]) {
+        unreachable!("only a u64 is ever hashed")
+    }
+
+    fn write_u64(&mut self, hash: u64) {
+        self.0 = hash;
+    }
+}
+
+#[derive(Default)]
+#[repr(align(64))]
+struct Set(Mutex<hashbrown::HashSet<u64, BuildHasherDefault<AlreadyHashed>>>);
+
+pub(super) struct Seen(Box<[Set]>);
+
+impl Seen {
+    pub(super) fn new() -> Self {
+        Self((0..SETS).map(|_| Set::default()).collect())
+    }
+
+    #[inline]
+    pub(super) fn is_new(&self, time: i64, hash: u64) -> bool {
+        lock(&self.0[(time >> SECONDS_SHIFT) as usize % SETS].0).insert(hash)
+    }
+}

@@ -1,0 +1,120 @@
+//! Rows that were parsed before, such as a store's, to the same batches as from raw lines.
+//!
+//! Stored columns pass through. For derived ones each row becomes a record again, so that no column
+//! has a second definition.
+
+use anyhow::Result;
+use polars::prelude::{self as pl, BooleanChunked, DataFrame, DataType, IntoColumn, NewChunkedArray};
+use polars_arrow::array::{PrimitiveArray, StaticArray, Utf8ViewArray};
+
+use super::value::Row;
+use super::{Batcher, Column, Scanner};
+use crate::billing::Traffic;
+use crate::calendar::{MICROS, Span};
+use crate::record::{DASH, Field, Record};
+
+impl<'a> Scanner<'a> {
+    pub(crate) fn stored_batcher(&'a self) -> Batcher<'a> {
+        Batcher::new(self, self.scan.columns.iter().filter(|column| !column.is_stored()).cloned().collect())
+    }
+
+    /// The stored columns that a record needs for the derived ones.
+    fn record_inputs(&self) -> Vec<Column> {
+        let scan = self.scan;
+        let mut inputs: Vec<_> = scan.columns.iter().flat_map(Column::inputs).collect();
+        if scan.columns.contains(&Column::Traffic) {
+            inputs.extend(Traffic::fields(scan.detail).into_iter().map(Column::Text));
+        }
+        inputs.extend(scan.required.iter().map(|(field, _)| Column::Text(*field)));
+        inputs.extend(self.seen.as_ref().map(|_| Column::LineHash));
+        inputs
+    }
+
+    /// Whether rows with times in `extent` can pass through with no look at each.
+    fn passes_whole(&self, extent: &Span) -> bool {
+        let (period, gap) = (&self.scan.period, &self.scan.gap);
+        self.record_inputs().is_empty()
+            && gap.is_empty()
+            && period.start <= extent.start
+            && extent.end <= period.end
+    }
+
+    /// What to read of rows with times in `extent`.
+    pub(crate) fn stored_inputs(&self, extent: &Span) -> Vec<Column> {
+        let mut inputs = self.record_inputs();
+        inputs.extend((!self.passes_whole(extent)).then_some(Column::Time));
+        Column::stored()
+            .filter(|column| inputs.contains(column) || self.scan.columns.contains(column))
+            .collect()
+    }
+}
+
+fn numbers(rows: &DataFrame, column: &Column) -> Result<Option<PrimitiveArray<i64>>> {
+    let Ok(values) = rows.column(&column.name()) else { return Ok(None) };
+    Ok(Some(values.to_physical_repr().cast(&DataType::Int64)?.i64()?.rechunk().downcast_as_array().clone()))
+}
+
+impl Batcher<'_> {
+    /// Takes rows that have the columns of [`Scanner::stored_inputs`].
+    pub(crate) fn push_stored(&mut self, rows: &DataFrame, extent: &Span) -> Result<()> {
+        let scan = self.scanner.scan;
+        self.found.summary.lines += rows.height() as u64;
+        let mut kept = None;
+        if self.scanner.passes_whole(extent) {
+            self.rows = rows.height();
+            self.found.summary.records += rows.height() as u64;
+            self.found.summary.records_in_period += rows.height() as u64;
+            self.found.summary.cover((extent.start, extent.end - 1));
+        } else {
+            kept = Some(self.push_each(rows)?).filter(|_| self.rows < rows.height());
+        }
+        let (height, mut derived) = (self.rows, self.take_columns()?.into_iter());
+        let kept = kept.map(|kept| BooleanChunked::from_slice("".into(), &kept));
+        let pass = |column: &Column| -> Result<pl::Column> {
+            let values = rows.column(&column.name())?;
+            let values = kept.as_ref().map_or_else(|| Ok(values.clone()), |kept| values.filter(kept))?;
+            Ok(match column.kind().data_type(scan.zone) {
+                DataType::Datetime(unit, zone) => {
+                    values.datetime()?.physical().clone().into_datetime(unit, zone).into_column()
+                }
+                _ => values,
+            })
+        };
+        let columns = scan.columns.iter().filter_map(|column| {
+            if column.is_stored() { Some(pass(column)) } else { derived.next().map(Ok) }
+        });
+        let batch = DataFrame::new(height, columns.collect::<Result<_>>()?)?;
+        if height == 0 { Ok(()) } else { self.scanner.sink.batch(batch) }
+    }
+
+    fn push_each(&mut self, rows: &DataFrame) -> Result<Vec<bool>> {
+        let inputs = self.scanner.record_inputs();
+        let mut texts: Vec<(Field, Utf8ViewArray)> = Vec::new();
+        for column in Column::stored().filter(|column| inputs.contains(column)) {
+            if let Column::Text(field) = column {
+                texts
+                    .push((field, rows.column(&column.name())?.str()?.rechunk().downcast_as_array().clone()));
+            }
+        }
+        let [time, status, bytes_sent, object_size, hash] =
+            [Column::Time, Column::Status, Column::BytesSent, Column::ObjectSize, Column::LineHash]
+                .map(|column| numbers(rows, &column));
+        let (time, status, bytes_sent, object_size, hash) =
+            (time?, status?, bytes_sent?, object_size?, hash?);
+        let mut record = Record::BLANK;
+        record.key_is_decoded = true;
+        let push = |index: usize| {
+            let at = |values: &Option<PrimitiveArray<i64>>| StaticArray::get(values.as_ref()?, index);
+            for (field, values) in &texts {
+                record.set(*field, StaticArray::get(values, index).map_or(DASH, str::as_bytes));
+            }
+            record.time = at(&time).unwrap_or(0).div_euclid(MICROS);
+            record.status = at(&status).map(|status| status as u16);
+            (record.bytes_sent, record.object_size) = (at(&bytes_sent).unwrap_or(0), at(&object_size));
+            let line_hash = at(&hash).unwrap_or(0).cast_unsigned();
+            self.is_new(record.time, line_hash)
+                && self.push(&Row { record: &record, log_object: "", delivered: None, line_hash })
+        };
+        Ok((0..rows.height()).map(push).collect())
+    }
+}

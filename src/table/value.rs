@@ -1,0 +1,120 @@
+//! How each column comes from a record, and which stored columns that takes.
+
+use std::borrow::Cow;
+
+use chrono::Datelike;
+use chrono_tz::Tz;
+
+use super::Column;
+use crate::calendar::{self, HOUR, MICROS};
+use crate::record::text::lossless;
+use crate::record::{Field, Record, agent, caller, host, key, operation, uri};
+
+/// A record, and what is known of it beside its line.
+pub(super) struct Row<'a> {
+    pub(super) record: &'a Record<'a>,
+    pub(super) log_object: &'a str,
+    pub(super) delivered: Option<i64>,
+    pub(super) line_hash: u64,
+}
+
+fn slice<'a>(text: Cow<'a, str>, part: impl Fn(&str) -> &str) -> Cow<'a, str> {
+    match text {
+        Cow::Borrowed(text) => part(text).into(),
+        Cow::Owned(text) => part(&text).to_owned().into(),
+    }
+}
+
+#[inline]
+pub(super) fn bytes_moved(record: &Record) -> i64 {
+    let name = record.raw(Field::Operation);
+    let is_copied = || operation::is_copy_source(name) && matches!(record.status, Some(200..300));
+    record.object_size.filter(|_| operation::is_upload(name, record.status) || is_copied()).unwrap_or(0)
+}
+
+impl Column {
+    #[inline]
+    pub(super) fn text<'a>(&self, row: &Row<'a>, zone: Tz) -> Option<Cow<'a, str>> {
+        let record = row.record;
+        let (requester, name) = (record.raw(Field::Requester), record.raw(Field::Operation));
+        match self {
+            Self::Text(field) => record.text(*field),
+            Self::KeyRaw => record
+                .present(Field::Key)
+                .filter(|key| key::is_encoded(key))
+                .map(lossless)
+                .filter(|raw| record.text(Field::Key).as_ref() != Some(raw)),
+            Self::LogObject => Some(row.log_object.into()),
+            Self::Month => {
+                let date = calendar::utc_date(calendar::wall_clock(record.time, zone));
+                Some(format!("{:04}-{:02}", date.year(), date.month()).into())
+            }
+            Self::Account => caller::account(requester).map(lossless),
+            Self::Principal => caller::principal(requester).map(lossless),
+            Self::Method => {
+                uri::method(record.raw(Field::RequestUri)).or_else(|| operation::method(name)).map(lossless)
+            }
+            Self::StatusClass => {
+                let classes = ["0xx", "1xx", "2xx", "3xx", "4xx", "5xx", "6xx", "7xx", "8xx", "9xx"];
+                classes.get(usize::from(record.status? / 100)).map(|&class| class.into())
+            }
+            Self::Client => Some(slice(record.text(Field::UserAgent)?, agent::family)),
+            Self::Api => Some(operation::api(name).into()),
+            Self::Addressing if name.starts_with(b"WEBSITE.") => Some("website".into()),
+            Self::Addressing => {
+                Some(host::addressing(record.present(Field::HostHeader)?, record.raw(Field::Bucket)).into())
+            }
+            Self::Prefix(depth) => Some(slice(record.text(Field::Key)?, |key| key::prefix(key, *depth))),
+            Self::Parameter(name) => {
+                memchr::memchr(b'?', record.raw(Field::RequestUri))?;
+                Some(uri::parameter(&record.text(Field::RequestUri)?, name)?.into_owned().into())
+            }
+            _ => None,
+        }
+    }
+
+    /// Times are microseconds, a day is days since 1970, and true is 1.
+    #[inline]
+    pub(super) fn number(&self, row: &Row, zone: Tz) -> Option<i64> {
+        let record = row.record;
+        let start_of =
+            |unit: i64| (record.time - calendar::wall_clock(record.time, zone).rem_euclid(unit)) * MICROS;
+        match self {
+            Self::Time => Some(record.time * MICROS),
+            Self::Status => record.status.map(Into::into),
+            Self::BytesSent => Some(record.bytes_sent),
+            Self::ObjectSize => record.object_size,
+            Self::TotalTime => record.total_time_ms,
+            Self::TurnaroundTime => record.turnaround_time_ms,
+            Self::AclRequired => {
+                record.present(Field::AclRequired).map(|word| word.eq_ignore_ascii_case(b"yes").into())
+            }
+            Self::LineHash => Some(row.line_hash.cast_signed()),
+            Self::Day => Some(calendar::day_number(calendar::wall_clock(record.time, zone)).into()),
+            Self::Hour => Some(start_of(HOUR)),
+            Self::Minute => Some(start_of(60)),
+            Self::BytesMoved => Some(bytes_moved(record)),
+            Self::Delivered => row.delivered,
+            _ => None,
+        }
+    }
+
+    /// The stored columns that a derived one is computed from.
+    pub(super) fn inputs(&self) -> Vec<Self> {
+        let fields = |fields: &[Field]| fields.iter().copied().map(Self::Text).collect();
+        match self {
+            Self::Month | Self::Day | Self::Hour | Self::Minute => vec![Self::Time],
+            Self::Account | Self::Principal => fields(&[Field::Requester]),
+            Self::Method => fields(&[Field::RequestUri, Field::Operation]),
+            Self::StatusClass => vec![Self::Status],
+            Self::Client => fields(&[Field::UserAgent]),
+            Self::Api => fields(&[Field::Operation]),
+            Self::Addressing => fields(&[Field::HostHeader, Field::Bucket, Field::Operation]),
+            Self::Prefix(_) => fields(&[Field::Key]),
+            Self::Parameter(_) => fields(&[Field::RequestUri]),
+            Self::BytesMoved => vec![Self::Text(Field::Operation), Self::Status, Self::ObjectSize],
+            Self::Traffic => vec![Self::Text(Field::Operation), Self::Status, Self::BytesSent],
+            _ => Vec::new(),
+        }
+    }
+}

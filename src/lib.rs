@@ -2,7 +2,9 @@
 mod analysis;
 mod billing;
 mod calendar;
+mod cli;
 mod mistake;
+mod output;
 mod record;
 mod s3;
 mod source;
@@ -10,4 +12,5 @@ mod store;
 mod table;
 mod threads;
 mod units;
+pub use cli::run;
 pub use record::{Ambiguity, Field, ParseError, Record, parse_line};

@@ -64,6 +64,19 @@ pub(crate) fn duration(seconds: i64) -> String {
     }
 }
 
+/// The text as one word of a shell's command line.
+pub(crate) fn shell_word(text: &str) -> String {
+    if !text.is_empty()
+        && text.chars().all(|letter| letter.is_ascii_alphanumeric() || "-_./:,=+@".contains(letter))
+    {
+        text.into()
+    } else if text.contains('\'') && !text.contains(['"', '$', '`', '\\', '!']) {
+        format!("\"{text}\"")
+    } else {
+        format!("'{}'", text.replace('\'', r"'\''"))
+    }
+}
+
 /// The first few names, and how many more there are.
 pub(crate) fn some_of<T: AsRef<str>>(names: impl IntoIterator<Item = T>) -> String {
     let names: Vec<T> = names.into_iter().collect();

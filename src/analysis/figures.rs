@@ -198,6 +198,30 @@ impl Figures {
         Ok(Self { sums: self.sums.clone().lazy().filter(condition).collect()?, ..self.clone() })
     }
 
+    /// The text of each group's first column, with its sums of these measures.
+    pub(super) fn values<const N: usize>(
+        &self,
+        measures: [Measure; N],
+    ) -> Result<Vec<(Option<String>, [i128; N])>> {
+        let names = self
+            .dimensions
+            .first()
+            .map(|first| self.sums.column(&first.label)?.cast(&DataType::String))
+            .transpose()?;
+        let names = names.as_ref().map(pl::Column::str).transpose()?;
+        let mut values: Vec<_> = (0..self.sums.height())
+            .map(|row| (names.and_then(|names| names.get(row)).map(String::from), [0; N]))
+            .collect();
+        for (index, measure) in measures.into_iter().enumerate() {
+            let sums = self.sums.column(measure.name())?.cast(&DataType::Int128)?;
+            values
+                .iter_mut()
+                .zip(sums.i128()?.iter())
+                .for_each(|((_, row), sum)| row[index] = sum.unwrap_or(0));
+        }
+        Ok(values)
+    }
+
     fn with_rates(&self, sums: DataFrame) -> Result<DataFrame> {
         let requests = || col(Measure::Requests.name());
         let rates = self.measures.iter().filter_map(|measure| {
@@ -209,11 +233,10 @@ impl Figures {
     }
 
     /// The columns that users see, with money rounded.
-    fn shown(&self, rows: &DataFrame, keys: &[String]) -> Result<DataFrame> {
-        let mut shown = rows.select(
-            keys.iter().map(String::as_str).chain(self.measures.iter().map(|measure| measure.name())),
-        )?;
-        for name in self.measures.iter().filter(|measure| measure.is_money()).map(|measure| measure.name()) {
+    fn shown(rows: &DataFrame, keys: &[String], measures: &[Measure]) -> Result<DataFrame> {
+        let mut shown = rows
+            .select(keys.iter().map(String::as_str).chain(measures.iter().map(|measure| measure.name())))?;
+        for name in measures.iter().filter(|measure| measure.is_money()).map(|measure| measure.name()) {
             let rounded = rows
                 .column(name)?
                 .i128()?
@@ -225,10 +248,16 @@ impl Figures {
     }
 
     /// In the user's order; else in time order if grouped by time; else with most of `lead` first.
-    pub(crate) fn ranked(&self, lead: Measure, order: Option<&Order>, top: Option<usize>) -> Result<Sheet> {
+    pub(crate) fn ranked(
+        &self,
+        measures: &[Measure],
+        lead: Measure,
+        order: Option<&Order>,
+        top: Option<usize>,
+    ) -> Result<Sheet> {
         let (rows, labels) = (self.with_rates(self.sums.clone())?, self.labels());
         let chosen = order
-            .map(|order| order.resolve(&self.shown(&rows.clear(), &labels)?, labels.len()))
+            .map(|order| order.resolve(&Self::shown(&rows.clear(), &labels, measures)?, labels.len()))
             .transpose()?;
         let in_time = self
             .dimensions
@@ -246,9 +275,9 @@ impl Figures {
         keys.retain(|(name, _)| seen.insert(name.clone()));
         let rows = sorted(&rows, keys)?;
         let (head, rest) = rows.split_at(top.unwrap_or(usize::MAX).min(rows.height()) as i64);
-        let together = |rows: DataFrame| self.shown(&self.with_rates(self.sum(rows, &[])?)?, &[]);
+        let together = |rows: DataFrame| Self::shown(&self.with_rates(self.sum(rows, &[])?)?, &[], measures);
         Ok(Sheet {
-            rows: self.shown(&head, &labels)?,
+            rows: Self::shown(&head, &labels, measures)?,
             keys: labels.len(),
             rows_left_out: rest.height(),
             other: (rest.height() > 0).then(|| together(rest)).transpose()?,

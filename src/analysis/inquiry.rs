@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use chrono_tz::Tz;
 
 use super::sql::Condition;
-use crate::billing::{Detail, Price, Rules};
+use crate::billing::{Detail, Price, Rules, Service};
 use crate::calendar::{self, Span};
 use crate::store::Logs;
 use crate::table::{Column, Scan, Sink};
@@ -20,7 +20,7 @@ pub(crate) struct Customer {
     /// The month, the description and the cents of each.
     pub(crate) one_time_fees: Vec<(String, String, i128)>,
     /// The customer's own prices, by the kind of line.
-    pub(crate) rates: BTreeMap<String, Price>,
+    pub(crate) rates: BTreeMap<Service, Price>,
 }
 
 #[derive(Clone)]

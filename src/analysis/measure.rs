@@ -44,7 +44,7 @@ impl Topic {
         }
     }
 
-    pub(crate) fn measures(self) -> &'static [Measure] {
+    pub(crate) const fn measures(self) -> &'static [Measure] {
         match self {
             Self::Usage => &[Records, Requests, BytesSent, BytesUploaded, ClientErrors, ServerErrors],
             Self::Errors => &[Requests, ClientErrors, ServerErrors, ErrorRate, ServerErrorRate],
@@ -59,11 +59,12 @@ impl Topic {
                 LifecycleCost,
                 RetrievalCost,
                 Cost,
+                Requests,
             ],
         }
     }
 
-    pub(crate) fn ranked_by(self) -> Measure {
+    pub(crate) const fn ranked_by(self) -> Measure {
         match self {
             Self::Usage => BytesSent,
             Self::Errors => Errors,
@@ -125,6 +126,7 @@ impl Measure {
         match self {
             Records => records.into(),
             Requests => requests_if(true),
+            BytesSent if assessment.is_retrieval_only => 0,
             BytesSent => bytes_sent.into(),
             BytesUploaded => {
                 if operation::is_upload(name, status) {

@@ -1,11 +1,12 @@
 //! The billing rules, applied once to each kind of traffic that a scan met.
 
 use anyhow::Result;
+use foldhash::HashMap;
 use polars::prelude::{
     self as pl, DataFrame, IdxCa, Int128Chunked, IntoColumn, NewChunkedArray, StringChunked,
 };
 
-use crate::billing::{Assessment, Assessor, Charge, Money, Quantities, Rates, Rules};
+use crate::billing::{Assessment, Assessor, Charge, Money, Price, Quantities, Rates, Rules};
 use crate::table::{BillingColumn, Column, Findings};
 
 /// The names of the sums in a tally's rows.
@@ -16,6 +17,8 @@ pub(crate) struct Pricing<'a> {
     pub(super) assessments: Vec<Assessment<'a>>,
     pub(super) charges: Vec<Charge>,
     pub(super) rates: Rates<'a>,
+    /// The numbers of the kinds that stand for the owner's part in others.
+    twins: HashMap<i64, i64>,
 }
 
 pub(super) fn integers(rows: &DataFrame, name: &str) -> Result<Vec<i64>> {
@@ -44,13 +47,36 @@ pub(super) fn decimals(name: &str, units: Vec<i128>, places: u32) -> pl::Column 
 impl<'a> Pricing<'a> {
     pub(crate) fn new(rules: &'a Rules, findings: &'a Findings) -> Self {
         let assessor = Assessor::new(rules, &findings.evidence, &findings.traffic);
-        let assessments: Vec<_> = findings.traffic.iter().map(|traffic| assessor.assess(traffic)).collect();
+        let mut assessments: Vec<_> =
+            findings.traffic.iter().map(|traffic| assessor.assess(traffic)).collect();
         let rates = Rates::new(rules, assessments.iter().zip(findings.volumes.iter().copied()));
+        let mut twins = HashMap::default();
+        for kind in (0..assessments.len()).filter(|_| !rules.uncertain.requester_pays_retrieval) {
+            let twin = assessments[kind].owners_retrieval();
+            if assessments[kind].is_paid_by_requester() && rates.charge(&twin).retrieval != Price::FREE {
+                twins.insert(kind as i64, assessments.len() as i64);
+                assessments.push(twin);
+            }
+        }
         Self {
             charges: assessments.iter().map(|assessment| rates.charge(assessment)).collect(),
             assessments,
             rates,
+            twins,
         }
+    }
+
+    /// A tally's rows, and one more for each whose retrieval another party pays.
+    pub(super) fn with_twins(&self, rows: &DataFrame) -> Result<DataFrame> {
+        if self.twins.is_empty() {
+            return Ok(rows.clone());
+        }
+        let name = Column::Traffic.name();
+        let twins: Vec<_> = integers(rows, &name)?.iter().map(|kind| self.twins.get(kind).copied()).collect();
+        let mut extra = rows.clone();
+        extra.with_column(pl::Column::new(SUMS[0].into(), vec![0i64; rows.height()]))?;
+        extra.with_column(pl::Column::new(name.as_str().into(), twins))?;
+        Ok(rows.vstack(&extra.drop_nulls(Some(&[name]))?)?)
     }
 
     /// A billing column for rows that have the numbers of their kinds.
@@ -63,8 +89,13 @@ impl<'a> Pricing<'a> {
             BillingColumn::PaidBy => |assessment| assessment.paid_by(),
             BillingColumn::Cost | BillingColumn::Customer => {
                 let cost = |(kind, bytes_sent): (i64, i64)| {
-                    self.charges[kind as usize]
-                        .cost(Quantities { records: 1, bytes_sent, bytes_moved: 0 })
+                    let charges = [Some(&kind), self.twins.get(&kind)]
+                        .into_iter()
+                        .flatten()
+                        .map(|&kind| &self.charges[kind as usize]);
+                    charges
+                        .map(|charge| charge.cost(Quantities { records: 1, bytes_sent, bytes_moved: 0 }))
+                        .sum::<Money>()
                         .fine()
                 };
                 return Ok(decimals(

@@ -12,7 +12,7 @@ use super::stages::Stages;
 use super::tally::stack;
 use super::{Inquiry, Note, Pricing};
 use crate::billing::{Detail, Quantities};
-use crate::table::{Column, Findings, Flaw, Sink, Stop};
+use crate::table::{Column, Findings, Flaw, Sink, Stop, Summary};
 use crate::threads::{lock, unlock};
 use crate::units;
 
@@ -70,12 +70,13 @@ impl Sink for Collector<'_> {
     }
 }
 
-/// Hands the answer to `emit`, in parts if `may_stream`.
+/// Hands the answer to `emit`, in parts if `may_stream`. `admit` can refuse the input first.
 pub(crate) fn run_query(
     inquiry: &Inquiry,
     mut statement: Statement,
     may_stream: bool,
     memory_limit: u64,
+    admit: &dyn Fn(&Summary) -> Result<()>,
     emit: Emit,
 ) -> Result<(Findings, Vec<Note>)> {
     let filter = Condition::all(inquiry.filter.iter().chain(&statement.filter).cloned());
@@ -116,6 +117,11 @@ pub(crate) fn run_query(
     }
     let findings = inquiry.logs.scan(&scan, &collector)?;
     let Handling::Keep(frames, _) = unlock(collector.handling) else { return Ok((findings, Vec::new())) };
+    // Input that allows no result must not seem to give an empty one.
+    if findings.summary.allows_no_result() {
+        return Ok((findings, Vec::new()));
+    }
+    admit(&findings.summary)?;
     let pricing = Pricing::new(inquiry.rules, &findings);
     let rows = stages.late(stack(frames)?, &wanted, &pricing)?;
     let mut notes = Vec::new();
@@ -126,6 +132,7 @@ pub(crate) fn run_query(
             .map(|(kind, bytes_sent)| (kind as usize, Quantities { records: 1, bytes_sent, bytes_moved: 0 }));
         notes = Selected::new(&pricing, records).notes(&inquiry, &findings.evidence);
     }
-    emit(statement.run(rows.select(wanted.iter().map(Column::name))?)?)?;
+    emit(statement.run(rows.select(wanted.iter().map(Column::name))?)?)
+        .or_else(|error| error.downcast::<Stop>().map(drop))?;
     Ok((findings, notes))
 }

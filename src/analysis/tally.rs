@@ -9,7 +9,7 @@ use super::inquiry::distinct;
 use super::pricing::SUMS;
 use super::stages::Stages;
 use super::{Inquiry, Pricing};
-use crate::billing::{Detail, Traffic};
+use crate::billing::{Assessment, Detail, Traffic};
 use crate::calendar::{self, MICROS, Span};
 use crate::record::Field;
 use crate::table::{Column, Findings, Flaw, Sink};
@@ -48,7 +48,8 @@ fn is_in_traffic(column: &Column) -> bool {
     matches!(column, Column::Status | Column::Text(Field::Bucket | Field::Operation | Field::ErrorCode))
 }
 
-fn from_traffic(column: &Column, kinds: &[Traffic]) -> pl::Column {
+fn from_traffic(column: &Column, assessments: &[Assessment]) -> pl::Column {
+    let kinds: Vec<&Traffic> = assessments.iter().map(|assessment| assessment.traffic).collect();
     let name = column.name().into();
     let text = |of: fn(&Traffic) -> &str| {
         kinds.iter().map(|kind| Some(of(kind)).filter(|&text| text != "-")).collect::<Vec<_>>()
@@ -184,10 +185,10 @@ impl Tally {
             .iter()
             .find(|(tallied, _)| tallied == grouping)
             .expect("callers ask only for what they had tallied");
-        let mut rows = self.stages.late(sums.clone(), &grouping.by, pricing)?;
+        let mut rows = self.stages.late(pricing.with_twins(sums)?, &grouping.by, pricing)?;
         let kinds = rows.column(&Column::Traffic.name())?.cast(&pl::IDX_DTYPE)?;
         for column in grouping.by.iter().filter(|column| is_in_traffic(column)) {
-            rows.with_column(from_traffic(column, &self.findings.traffic).take(kinds.idx()?)?)?;
+            rows.with_column(from_traffic(column, &pricing.assessments).take(kinds.idx()?)?)?;
         }
         Ok(rows)
     }

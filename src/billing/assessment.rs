@@ -49,6 +49,7 @@ pub(crate) enum PayerRule {
     Soap,
     Forbidden,
     Lifecycle,
+    Configured,
     Requester,
 }
 
@@ -62,6 +63,7 @@ impl PayerRule {
             Self::Soap => "owner pays: SOAP request",
             Self::Forbidden => "owner pays: status 403",
             Self::Lifecycle => "owner pays: lifecycle action",
+            Self::Configured => "owner pays: the config's [rules] say so",
             Self::Requester => "requester pays: Requester Pays bucket",
         }
     }
@@ -83,9 +85,17 @@ pub(crate) struct Assessment<'a> {
     pub(crate) region: &'a str,
     pub(crate) region_basis: RegionBasis,
     pub(crate) destination: Destination<'a>,
+    /// It stands for nothing but the retrieval fees of another kind, which have another payer.
+    pub(crate) is_retrieval_only: bool,
 }
 
 impl Assessment<'_> {
+    /// The owner's part in a requester's GETs, for when the owner pays their retrieval.
+    pub(crate) fn owners_retrieval(&self) -> Self {
+        let payer = self.owner_account.unwrap_or(&self.traffic.bucket_owner);
+        Self { payer, payer_rule: PayerRule::Configured, is_retrieval_only: true, ..self.clone() }
+    }
+
     pub(crate) fn is_paid_by_requester(&self) -> bool {
         self.payer_rule == PayerRule::Requester
     }
@@ -131,7 +141,7 @@ impl<'a> Assessor<'a> {
             || caller
                 .zip(owner_account)
                 .is_some_and(|(caller, owner)| self.rules.share_organization(caller, owner));
-        let payer_rule = payer_rule(traffic, is_owner);
+        let payer_rule = payer_rule(traffic, is_owner, self.rules);
         let (region, region_basis) = self.region(&traffic.bucket);
         Assessment {
             traffic,
@@ -147,6 +157,7 @@ impl<'a> Assessor<'a> {
                 Some(caller) if payer_rule == PayerRule::Requester => caller,
                 _ => owner_account.unwrap_or(&traffic.bucket_owner),
             },
+            is_retrieval_only: false,
             owner_account,
             region,
             region_basis,
@@ -214,7 +225,7 @@ impl<'a> Assessor<'a> {
     }
 }
 
-fn payer_rule(traffic: &Traffic, is_owner: bool) -> PayerRule {
+fn payer_rule(traffic: &Traffic, is_owner: bool, rules: &Rules) -> PayerRule {
     match traffic.caller {
         _ if traffic.operation.starts_with("S3.") => PayerRule::Lifecycle,
         _ if !traffic.requester_pays => PayerRule::NotRequesterPays,
@@ -223,6 +234,7 @@ fn payer_rule(traffic: &Traffic, is_owner: bool) -> PayerRule {
         _ if is_owner => PayerRule::Owner,
         _ if traffic.operation.starts_with("SOAP.") => PayerRule::Soap,
         _ if traffic.status == Some(403) => PayerRule::Forbidden,
+        _ if traffic.status >= Some(400) && !rules.uncertain.requester_pays_errors => PayerRule::Configured,
         _ => PayerRule::Requester,
     }
 }

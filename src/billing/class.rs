@@ -83,6 +83,12 @@ pub(super) fn classify(name: &str) -> OperationClass {
         (_, "POST", "SELECT") => unpriced(Tier2, Unpriced::Select),
         _ if is_multi_object_delete(name) || operation::is_copy_source(name.as_bytes()) => known(Free),
         (_, "GET", "BUCKET" | "BUCKETVERSIONS" | "UPLOADS" | "UPLOAD" | "SERVICE") => known(Tier1),
+        ("S3Tables", call, "") if call.starts_with("Delete") => {
+            OperationClass { is_known: false, ..known(Free) }
+        }
+        ("S3Tables", call, "") if !call.starts_with("Get") => {
+            OperationClass { is_known: false, ..known(Tier1) }
+        }
         // The first SOAP logs name the call, such as `SOAP.CreateBucket`.
         ("SOAP", call, "") => known(match call {
             _ if call.starts_with("Delete") => Free,

@@ -15,9 +15,25 @@ pub(crate) enum Unit {
     Bytes,
 }
 
+/// What a line is for. A customer can have a rate for each.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) enum Service {
+    Tier1,
+    Tier2,
+    Lifecycle,
+    FreeRequests,
+    Internet,
+    OtherRegion,
+    SameRegion,
+    CloudFront,
+    UnknownPlace,
+    Retrieval,
+}
+
 /// All that a line says but its quantity and its cost.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Item {
+    pub(crate) service: Service,
     pub(crate) usage_type: String,
     pub(crate) description: String,
     pub(crate) unit: Unit,
@@ -31,12 +47,13 @@ pub(crate) struct Item {
 }
 
 impl Unit {
-    /// What a price is for.
-    pub(crate) fn price_basis(self) -> &'static str {
-        match self {
-            Self::Requests => "1,000 requests",
-            Self::Bytes => "GB",
-        }
+    pub(crate) fn name(self) -> &'static str {
+        if self == Self::Requests { "Requests" } else { "GB" }
+    }
+
+    /// The price of one request or one GB, in units of 10^-10 USD.
+    pub(crate) fn unit_price(self, price: Price) -> i128 {
+        self.cost(price, if self == Self::Requests { 1 } else { BYTES_PER_GB as i64 }).rounded(Money::PLACES)
     }
 
     /// A quantity in requests or GB, as a bill has it, in units of 10^-`places`.
@@ -74,7 +91,8 @@ impl<'a> Rates<'a> {
     /// Their costs add up to that of [`Self::charge`].
     pub(crate) fn items(&self, assessment: &Assessment<'a>) -> Vec<Item> {
         let Charge { request, transfer, retrieval } = self.charge(assessment);
-        let item = |usage_type, description: &str, unit, price| Item {
+        let item = |service, usage_type, description: &str, unit, price| Item {
+            service,
             usage_type,
             description: description.into(),
             unit,
@@ -85,28 +103,35 @@ impl<'a> Rates<'a> {
             is_waived: assessment.waiver.is_some(),
             is_paid_by_requester: assessment.is_paid_by_requester(),
         };
-        let requests = match assessment.class {
-            RequestClass::Tier1 => "PUT, COPY, POST and LIST requests",
-            RequestClass::Tier2 => "GET and other requests",
-            RequestClass::Lifecycle => "Lifecycle transitions",
-            RequestClass::Free => "Free requests",
+        let (class, requests) = match assessment.class {
+            RequestClass::Tier1 => (Service::Tier1, "PUT, COPY, POST and LIST requests"),
+            RequestClass::Tier2 => (Service::Tier2, "GET and other requests"),
+            RequestClass::Lifecycle => (Service::Lifecycle, "Lifecycle transitions"),
+            RequestClass::Free => (Service::FreeRequests, "Free requests"),
         };
-        let transferred = match assessment.destination {
-            Destination::Internet => "Transfer to the internet".into(),
-            Destination::CloudFront => "Transfer to CloudFront".into(),
-            Destination::SameRegion => "Transfer within the region".into(),
-            Destination::OtherRegion(other) => format!("Transfer to {}", other.unwrap_or("another region")),
-            Destination::Unknown => "Transfer to an unknown place, not priced".into(),
+        let (route, transferred) = match assessment.destination {
+            Destination::Internet => (Service::Internet, "Transfer to the internet".into()),
+            Destination::CloudFront => (Service::CloudFront, "Transfer to CloudFront".into()),
+            Destination::SameRegion => (Service::SameRegion, "Transfer within the region".into()),
+            Destination::OtherRegion(other) => {
+                (Service::OtherRegion, format!("Transfer to {}", other.unwrap_or("another region")))
+            }
+            Destination::Unknown => {
+                (Service::UnknownPlace, "Transfer to an unknown place, not priced".into())
+            }
         };
         let tier = self.day_rate(assessment).map(tier_name).unwrap_or_default();
         let mut items = vec![
-            item(assessment.request_usage_type(), requests, Unit::Requests, request),
-            Item { tier, ..item(assessment.transfer_usage_type(), &transferred, Unit::Bytes, transfer) },
+            item(class, assessment.request_usage_type(), requests, Unit::Requests, request),
+            Item {
+                tier,
+                ..item(route, assessment.transfer_usage_type(), &transferred, Unit::Bytes, transfer)
+            },
         ];
-        items.extend(
-            (retrieval != Price::FREE)
-                .then(|| item(assessment.retrieval_usage_type(), "Retrieval", Unit::Bytes, retrieval)),
-        );
+        items.retain(|_| !assessment.is_retrieval_only);
+        items.extend((retrieval != Price::FREE).then(|| {
+            item(Service::Retrieval, assessment.retrieval_usage_type(), "Retrieval", Unit::Bytes, retrieval)
+        }));
         items
     }
 }

@@ -10,6 +10,7 @@ mod evidence;
 mod item;
 mod money;
 mod network;
+mod offer;
 mod prices;
 mod rates;
 mod rules;
@@ -20,7 +21,7 @@ mod waiver;
 pub(crate) use assessment::{Assessment, Assessor, Destination, RegionBasis};
 pub(crate) use class::{RequestClass, Unpriced};
 pub(crate) use evidence::Evidence;
-pub(crate) use item::{Item, Unit};
+pub(crate) use item::{Item, Service, Unit};
 pub(crate) use money::{
     BYTES_PER_GB, Money, Price, decimal_text, divide_half_even, format_decimal, parse_decimal,
 };

@@ -21,6 +21,7 @@ pub(crate) struct Money(pub(crate) i128);
 
 impl Money {
     pub(crate) const ZERO: Self = Self(0);
+    pub(crate) const CENT: Self = Self(UNITS_PER_USD / 100);
     /// Decimal places in output.
     pub(crate) const PLACES: u32 = 10;
 
@@ -30,6 +31,11 @@ impl Money {
     /// The amount in units of 10^-`places` USD, rounded half to even.
     pub(crate) fn rounded(self, places: u32) -> i128 {
         divide_half_even(self.0, UNITS_PER_USD / 10i128.pow(places))
+    }
+
+    /// So many units of 10^-`places` USD.
+    pub(crate) fn from_units(units: i128, places: u32) -> Self {
+        Self(units.saturating_mul(UNITS_PER_USD / 10i128.pow(places)))
     }
 
     /// The amount with [`Self::FINE_PLACES`].

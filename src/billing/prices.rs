@@ -61,6 +61,38 @@ impl PriceList {
         toml::from_str(include_str!("list_prices.toml")).expect("a test parses the built-in prices")
     }
 
+    /// A list as `refresh prices` writes it, or one of AWS's offer files.
+    pub(crate) fn parse(text: &str) -> Result<Self, String> {
+        if text.trim_start().starts_with('{') {
+            let mut list = Self::built_in();
+            return list.take_offer(text).map(|_| list);
+        }
+        let list: Self = toml::from_str(text).map_err(|error| {
+            error.to_string().lines().filter(|line| !line.contains('|')).collect::<Vec<_>>().join(": ")
+        })?;
+        let is_whole = |prices: &RegionPrices| {
+            prices.internet.is_some()
+                && prices.other_region.is_some()
+                && [&prices.tier1, &prices.tier2]
+                    .iter()
+                    .all(|by_class| by_class.contains_key(&StorageClass::Standard))
+        };
+        match list.regions.iter().find(|(_, prices)| !is_whole(prices)) {
+            Some((region, _)) => Err(format!(
+                "{region} lacks `internet`, `other_region`, or a standard `tier1` or `tier2` price"
+            )),
+            None if !list.regions.contains_key(FALLBACK_REGION) => Err(format!("it lacks {FALLBACK_REGION}")),
+            None => Ok(list),
+        }
+    }
+
+    /// A region that the list lacks starts from the fallback's prices.
+    pub(crate) fn overlay_region(&mut self, region: &str, own: &RegionPrices) {
+        let mut prices = self.of(region).clone();
+        prices.overlay(own);
+        self.regions.insert(region.into(), prices);
+    }
+
     pub(crate) fn description(&self) -> String {
         let own = if self.is_overridden { ", with the config's own prices over them" } else { "" };
         format!("AWS's list prices of {}{own}", self.date)

@@ -114,6 +114,12 @@ impl<'a> Rates<'a> {
         let traffic = assessment.traffic;
         let is_retrieval =
             class::is_object_get(&traffic.operation) && matches!(traffic.status, Some(200..300));
+        let is_payers = !assessment.is_paid_by_requester() || self.rules.uncertain.requester_pays_retrieval;
+        let retrieval =
+            prices.retrieval.get(&stored).filter(|_| is_retrieval && is_payers).copied().unwrap_or_default();
+        if assessment.is_retrieval_only {
+            return Charge { retrieval, ..Charge::default() };
+        }
         Charge {
             request: match assessment.class {
                 RequestClass::Tier1 => prices.tier1(stored),
@@ -128,7 +134,7 @@ impl<'a> Rates<'a> {
                 Destination::OtherRegion(other) => prices.between_regions(other),
                 _ => Price::FREE,
             },
-            retrieval: prices.retrieval.get(&stored).filter(|_| is_retrieval).copied().unwrap_or_default(),
+            retrieval,
         }
     }
 }
@@ -157,6 +163,6 @@ impl Assessment<'_> {
         } else {
             0
         };
-        if self.waiver.is_some() { 0 } else { to_unknown + copied }
+        if self.waiver.is_some() || self.is_retrieval_only { 0 } else { to_unknown + copied }
     }
 }

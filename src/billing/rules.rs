@@ -3,7 +3,7 @@
 use foldhash::HashMap;
 
 use super::waiver::ERROR_RULES_DAY;
-use super::{AddressRanges, Networks, PriceList, RequestClass, StorageClass};
+use super::{AddressRanges, Networks, Peer, PriceList, RequestClass, StorageClass};
 use crate::calendar::Span;
 
 #[derive(Debug, Clone, Default)]
@@ -25,6 +25,11 @@ pub(crate) struct Uncertain {
     pub(crate) unbilled_errors_from: i32,
     pub(crate) bill_not_modified: bool,
     pub(crate) bill_website_errors: bool,
+    /// Whether a requester pays for its own billed errors, such as a 404.
+    pub(crate) requester_pays_errors: bool,
+    pub(crate) requester_pays_retrieval: bool,
+    pub(crate) private_addresses: Peer<Box<str>>,
+    pub(crate) missing_addresses: Peer<Box<str>>,
 }
 
 impl Default for Uncertain {
@@ -36,6 +41,10 @@ impl Default for Uncertain {
             unbilled_errors_from: ERROR_RULES_DAY,
             bill_not_modified: true,
             bill_website_errors: false,
+            requester_pays_errors: true,
+            requester_pays_retrieval: true,
+            private_addresses: Peer::SameRegion,
+            missing_addresses: Peer::Unknown,
         }
     }
 }
@@ -59,8 +68,8 @@ pub(crate) struct Rules {
     pub(crate) uncertain: Uncertain,
 }
 
-impl Default for Rules {
-    fn default() -> Self {
+impl Rules {
+    pub(crate) fn with_prices(prices: PriceList) -> Self {
         Self {
             buckets: HashMap::default(),
             flagged_buckets: Vec::new(),
@@ -69,20 +78,18 @@ impl Default for Rules {
             default_region: None,
             networks: Networks::default(),
             ranges: AddressRanges::default(),
-            prices: PriceList::built_in(),
+            prices,
             free_gb_per_month: 0,
             uncertain: Uncertain::default(),
         }
     }
-}
 
-impl Rules {
     pub(crate) fn bucket_mut(&mut self, name: &str) -> &mut BucketRules {
         self.buckets.entry(name.into()).or_default()
     }
 
     #[inline]
-    pub(super) fn is_requester_pays(&self, bucket: &[u8], time: i64) -> bool {
+    pub(crate) fn is_requester_pays(&self, bucket: &[u8], time: i64) -> bool {
         self.buckets
             .get(bucket)
             .is_some_and(|rules| rules.requester_pays.iter().any(|span| span.contains(&time)))

@@ -148,8 +148,10 @@ fn peer<'a>(record: &Record<'a>, caller: Caller<&[u8]>, rules: &'a Rules) -> Pee
     }
     match (record.present(Field::SourceRegion), address) {
         (Some(region), _) => Peer::Region(region),
-        (None, Some(address)) if is_private(address) => Peer::SameRegion,
+        (None, Some(address)) if is_private(address) => {
+            rules.uncertain.private_addresses.map(|region| region.as_bytes())
+        }
         (None, Some(_)) => in_aws.unwrap_or(Peer::Internet),
-        (None, None) => Peer::Unknown,
+        (None, None) => rules.uncertain.missing_addresses.map(|region| region.as_bytes()),
     }
 }

@@ -20,6 +20,10 @@ fn code(region: &str) -> &str {
     REGION_CODES.iter().find(|(name, _)| *name == region).map_or(region, |(_, code)| code)
 }
 
+pub(super) fn region_of(code: &str) -> Option<&'static str> {
+    REGION_CODES.iter().find(|(_, known)| *known == code).map(|(name, _)| *name)
+}
+
 /// us-east-1 has no prefix, except in a pair of regions.
 fn in_region(region: &str, usage: &str) -> String {
     if region == "us-east-1" { usage.into() } else { format!("{}-{usage}", code(region)) }

@@ -15,7 +15,7 @@ use super::error::{Ambiguity, Cause, ParseError};
 use super::tail::{self, Fit};
 use super::time::{find_timestamp, timestamp};
 use super::token::{MISMATCH, Parsed, count, field, find, gap, milliseconds, word};
-use super::{DASH, Field, Record};
+use super::{DASH, Field, Record, dialect};
 
 const CANONICAL_ID_LENGTH: usize = 64;
 /// A CloudFront identity has five words; the rest is slack.
@@ -33,6 +33,7 @@ pub(crate) fn parse_into<'a>(line: &'a [u8], record: &mut Record<'a>) -> Result<
     head(line, record)
         .and_then(|rest| request(rest, record))
         .and_then(|rest| headers_and_tail(rest, record))
+        .map(|()| dialect::recognise(record))
         .map_err(|(cause, rest)| explain(line, cause, rest))
 }
 

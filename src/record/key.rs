@@ -4,19 +4,28 @@ use std::borrow::Cow;
 
 use super::{operation, text};
 
-/// The real key. The depth cannot be guessed from the text (`a%2525b` decodes either way), so the
-/// operation decides: twice for a client's request, once for S3's own records.
-pub(super) fn decode<'a>(written: &'a [u8], operation: &[u8]) -> Cow<'a, str> {
-    if !is_encoded(written) {
-        return text::lossless(written);
-    }
-    let decoded = if operation::is_request(operation) {
-        let once: Cow<[u8]> = percent_encoding::percent_decode(written).into();
-        text::form_decode(&once).into_owned()
-    } else {
-        text::form_decode(written).into_owned()
-    };
-    text::lossless_cow(Cow::Owned(decoded))
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum KeyForm {
+    /// AWS's text logs. The depth cannot be guessed from the text (`a%2525b` decodes either way), so
+    /// the operation decides: twice for a client's request, once for S3's own records.
+    ByOperation,
+    EncodedOnce,
+    /// Once, and a `+` is itself.
+    PercentEncoded,
+    Plain,
+}
+
+/// The real key.
+pub(super) fn decode<'a>(written: &'a [u8], form: KeyForm, operation: &[u8]) -> Cow<'a, str> {
+    let unescaped = || Cow::from(percent_encoding::percent_decode(written));
+    text::lossless_cow(match form {
+        _ if form == KeyForm::Plain || !is_encoded(written) => written.into(),
+        KeyForm::ByOperation if operation::is_request(operation) => {
+            text::form_decode(&unescaped()).into_owned().into()
+        }
+        KeyForm::PercentEncoded => unescaped(),
+        _ => text::form_decode(written),
+    })
 }
 
 #[inline]

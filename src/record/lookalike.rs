@@ -19,14 +19,19 @@ pub(crate) fn describe(line: &[u8]) -> &'static str {
         _ if line.get(257..262) == Some(b"ustar") => "a tar archive; unpack it first",
         ([_, 0, _, 0, ..] | [0, _, 0, _, ..], _) => "UTF-16 text with no byte-order mark; save it as UTF-8",
         _ if line.contains(&0) => "binary data",
-        _ if has("#Version:") || has("#Fields:") => "a CloudFront log",
+        _ if has("#Version:") || has("#Fields:") || has("x-edge-location") || has(".cloudfront.net\t") => {
+            "a CloudFront log"
+        }
         _ if has("\"eventSource\"") || has("{\"Records\"") => "a CloudTrail log",
-        ([b'{' | b'[', ..], _) => "JSON",
+        ([b'{' | b'[', ..], _) => "JSON, but not one S3 record on each line",
         ([b'<', ..], _) => "XML or HTML",
         (_, [first, second, ..]) if is_iso_time(second) || (is_iso_time(first) && has(" \"GET ")) => {
             "a load balancer log"
         }
         (_, [_, _, _, [b'[', ..], ..]) => "a web server log (Apache or nginx)",
+        (_, [_, _, [b'[', ..], _, operation, _]) if operation.starts_with(b"REST.") => {
+            "a Ceph journal-mode log"
+        }
         (_, [_, _, [b'[', ..], ..]) => "an S3 access log whose lines are damaged",
         _ if line.iter().filter(|&&byte| matches!(byte, b',' | b'\t' | b';')).count() >= 3 => {
             "CSV or another table"

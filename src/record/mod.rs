@@ -2,12 +2,15 @@
 
 pub(crate) mod agent;
 pub(crate) mod caller;
+mod dialect;
 mod error;
 mod grammar;
 pub(crate) mod host;
+pub(crate) mod json;
 pub(crate) mod key;
 pub(crate) mod lookalike;
 pub(crate) mod operation;
+pub(crate) mod table_bucket;
 mod tail;
 pub(crate) mod text;
 mod time;
@@ -21,8 +24,10 @@ mod quirks;
 
 use std::borrow::Cow;
 
+pub(crate) use dialect::Dialect;
 pub use error::{Ambiguity, ParseError};
 pub(crate) use grammar::parse_into;
+pub(crate) use key::KeyForm;
 
 /// How the log writes a missing value.
 pub(crate) const DASH: &[u8] = b"-";
@@ -92,8 +97,10 @@ pub struct Record<'a> {
     pub(crate) total_time_ms: Option<i64>,
     pub(crate) turnaround_time_ms: Option<i64>,
     pub(crate) ambiguity: Option<Ambiguity>,
-    /// Set on records from a store, whose keys must not be decoded again.
-    pub(crate) key_is_decoded: bool,
+    /// Past the second. Only JSON has any.
+    pub(crate) microseconds: u32,
+    pub(crate) key_form: KeyForm,
+    pub(crate) dialect: Dialect,
 }
 
 /// Parses one line of a server access log. A line end is ignored.
@@ -130,7 +137,9 @@ impl<'a> Record<'a> {
         total_time_ms: None,
         turnaround_time_ms: None,
         ambiguity: None,
-        key_is_decoded: false,
+        microseconds: 0,
+        key_form: KeyForm::ByOperation,
+        dialect: Dialect::Aws,
     };
 
     /// A field as the `logs` table holds it: `None` for `-` and for an anonymous requester, the
@@ -139,9 +148,7 @@ impl<'a> Record<'a> {
         let written = self.present(field);
         match field {
             Field::Requester => written.filter(|name| !caller::is_anonymous(name)).map(text::lossless),
-            Field::Key if !self.key_is_decoded => {
-                written.map(|key| key::decode(key, self.raw(Field::Operation)))
-            }
+            Field::Key => written.map(|key| key::decode(key, self.key_form, self.raw(Field::Operation))),
             Field::RequestUri | Field::Referrer => written.map(uri::masked),
             Field::Extra if !self.stray.is_empty() => {
                 let parts: Vec<_> = std::iter::once(self.stray).chain(written).map(text::lossless).collect();

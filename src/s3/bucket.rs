@@ -120,9 +120,14 @@ impl Client {
         self.configure(bucket, "logging", "application/xml", document("BucketLoggingStatus", &content)).await
     }
 
-    pub(crate) async fn is_requester_pays(&self, bucket: &str) -> Result<bool, Error> {
+    /// Whether the requester pays, if the server has such a setting.
+    pub(crate) async fn payment_setting(&self, bucket: &str) -> Result<Option<bool>, Error> {
         let reply = optional(self.setting(bucket, "requestPayment", "RequestPaymentConfiguration").await)?;
-        Ok(reply.is_some_and(|reply| reply.get("Payer") == Some("Requester")))
+        Ok(reply.map(|reply| reply.get("Payer") == Some("Requester")))
+    }
+
+    pub(crate) async fn is_requester_pays(&self, bucket: &str) -> Result<bool, Error> {
+        Ok(self.payment_setting(bucket).await? == Some(true))
     }
 
     pub(crate) async fn set_requester_pays(&self, bucket: &str, requester_pays: bool) -> Result<(), Error> {

@@ -26,7 +26,6 @@ const MAX_REDIRECTS: usize = 5;
 const MAX_REPLY_BYTES: usize = 32 << 20;
 /// S3 allows 15 minutes.
 const HARMLESS_SKEW: TimeDelta = TimeDelta::minutes(5);
-const LONGEST_V4_LINK: Duration = Duration::from_secs(7 * 86_400);
 
 pub(crate) struct Client {
     settings: Settings,
@@ -74,6 +73,11 @@ impl Client {
 
     pub(crate) fn concurrency(&self) -> usize {
         self.settings.concurrency
+    }
+
+    /// The caller's account, where the source of the credentials tells it.
+    pub(crate) async fn account(&self) -> Option<String> {
+        Some(self.credentials().await.ok()??.account_id()?.as_str().into())
     }
 
     pub(super) fn region_of(&self, bucket: &str) -> String {
@@ -302,11 +306,6 @@ impl Client {
         let credentials = self.credentials().await?;
         let mut url = match (&credentials, self.settings.signature) {
             (None, _) => target.url.clone(),
-            (_, Signature::V4) if life > LONGEST_V4_LINK => {
-                return Err(Error::Hopeless(
-                    "a SigV4 link lasts 7 days at most. Give a shorter --expires".into(),
-                ));
-            }
             (Some(credentials), Signature::V4) => {
                 sigv4::Signer { credentials, region: &region, now: self.now() }.presign(
                     &request,

@@ -2,6 +2,7 @@
 //! of logs.
 
 mod acl;
+mod audit;
 mod bucket;
 mod client;
 mod credentials;
@@ -24,6 +25,7 @@ use std::fmt;
 use std::str::FromStr;
 
 pub(crate) use acl::{Grant, Grantee};
+pub(crate) use audit::Audit;
 pub(crate) use bucket::{KeyLayout, Logging};
 pub(crate) use client::Client;
 pub(crate) use download::Download;

@@ -1,15 +1,21 @@
 //! Compression and encodings, known by their first bytes.
 
+use std::fs::File;
 use std::io::{self, BufReader, Cursor, Read};
+use std::path::Path;
 
+use anyhow::{Result, anyhow, bail};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use flate2::bufread::MultiGzDecoder;
 
-pub(super) type Reader = Box<dyn Read + Send>;
+use super::local::cause;
+
+pub(crate) type Reader = Box<dyn Read + Send>;
 
 pub(super) const MAGIC_BYTES: usize = 4;
 /// A file can be compressed twice by mistake. One that unpacks to itself must still end.
 const MAX_LAYERS: usize = 3;
+const MAX_TEXT_BYTES: u64 = 64 << 20;
 const INPUT_BUFFER: usize = 64 << 10;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -70,4 +76,29 @@ pub(super) fn decoded(mut reader: Reader) -> io::Result<Reader> {
         };
     }
     Err(io::Error::other(format!("it is compressed more than {MAX_LAYERS} times over")))
+}
+
+/// A file of any kind that users bring, unpacked, and as UTF-8 if it was UTF-16.
+pub(crate) fn open_decoded(path: &Path) -> Result<Reader> {
+    let opened = File::open(path).and_then(|file| decoded(Box::new(file)));
+    opened.map_err(|error| anyhow!("cannot read {}: {}", path.display(), cause(&error)))
+}
+
+/// A config or a query, as an editor on any system may have saved it.
+pub(crate) fn read_text(path: &Path) -> Result<String> {
+    let (name, mut bytes) = (path.display(), Vec::new());
+    let read = open_decoded(path)?.take(MAX_TEXT_BYTES + 1).read_to_end(&mut bytes);
+    if read.map_err(|error| anyhow!("cannot read {name}: {}", cause(&error)))? as u64 > MAX_TEXT_BYTES {
+        bail!("{name} is over the limit of {} MiB", MAX_TEXT_BYTES >> 20);
+    }
+    match std::str::from_utf8(&bytes)
+        .map_err(|error| error.valid_up_to())
+        .and_then(|text| text.find('\0').map_or(Ok(text), Err))
+    {
+        Ok(text) => Ok(text.trim_start_matches('\u{FEFF}').replace("\r\n", "\n").replace('\r', "\n")),
+        Err(at) => bail!(
+            "{name}, line {}: the text is not UTF-8. Save it as UTF-8",
+            memchr::memchr_iter(b'\n', &bytes[..at]).count() + 1
+        ),
+    }
 }

@@ -14,6 +14,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicI64, AtomicU64};
 
+pub(crate) use decode::{open_decoded, read_text};
 pub(crate) use feed::{Block, Feed};
 pub(crate) use lines::MAX_LINE_BYTES;
 pub(crate) use log_key::{KeyWindow, LogKey};

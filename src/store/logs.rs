@@ -79,6 +79,14 @@ impl Logs {
         Ok(logs)
     }
 
+    pub(crate) fn is_empty(&self) -> bool {
+        self.local.is_empty() && self.prefixes.is_empty() && self.stores.is_empty()
+    }
+
+    pub(crate) fn surveyed(&self) -> &Summary {
+        &self.surveyed
+    }
+
     /// The records that set a period's rates: whole UTC days, from the first of the month unless
     /// that would mean fetching them.
     pub(crate) fn reach_for_rates(&self, period: &Span) -> Span {

@@ -12,6 +12,7 @@ use xxhash_rust::xxh3::xxh3_64;
 use super::Backend;
 use crate::billing::Evidence;
 use crate::calendar::{self, DAY, HOUR, Span};
+use crate::table::KeptForms;
 
 pub(super) const MANIFEST: &str = "s3ledger-store.json";
 const FORMAT: u64 = 1;
@@ -36,6 +37,7 @@ pub(crate) struct Manifest {
     /// For each stream, the time up to which every key has been read.
     pub(super) streams: BTreeMap<String, i64>,
     pub(super) evidence: Evidence,
+    pub(super) forms: KeptForms,
     /// What recent syncs added to days that the store already had.
     pub(crate) additions: Vec<Addition>,
 }

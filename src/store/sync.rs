@@ -9,10 +9,12 @@ use chrono_tz::Tz;
 use super::held::Held;
 use super::ledger::{Entry, Ledger};
 use super::manifest::Addition;
+use super::parquet_reader::ParquetReader;
 use super::round::{Gain, Round};
 use super::{Address, Date, Logs, Snapshot, Writer, compact, flaws, grown};
-use crate::billing::{Detail, Rules};
+use crate::billing::{Detail, PriceList, Rules};
 use crate::calendar::{self, ALWAYS, DAY, Span};
+use crate::record::Field;
 use crate::s3::Location;
 use crate::source::remote::{Lister, Windows};
 use crate::source::{Failure, Feed, KeyWindow, LogKey, Object, Place};
@@ -181,7 +183,7 @@ impl<'a> Session<'a> {
         if objects.is_empty() && store.is_none() {
             return Ok(());
         }
-        let (logs, rules) = (self.plan.logs, Rules::default());
+        let (logs, rules) = (self.plan.logs, Rules::with_prices(PriceList::built_in()));
         let period = if store.is_some() {
             self.window().period
         } else {
@@ -212,6 +214,7 @@ impl<'a> Session<'a> {
         if self.synced.summary.holds_no_log() {
             return Ok(());
         }
+        self.check_forms()?;
         self.writer.manifest.evidence.merge(&findings.evidence);
         flaws.save(&mut self.writer.manifest, &self.writer.files)?;
         for object in objects.iter().filter(|object| !failed.contains(&object.name)) {
@@ -220,6 +223,31 @@ impl<'a> Session<'a> {
             }
         }
         self.commit(gains)
+    }
+
+    /// Refuses JSON of a bucket and day that the store has as text, and the other way round.
+    pub(super) fn check_forms(&mut self) -> Result<()> {
+        let (forms, manifest) = (&mut self.synced.summary.forms, &mut self.writer.manifest);
+        forms.note_store(&manifest.forms);
+        for day in forms.new_json_days().map(|(_, day)| day).collect::<BTreeSet<_>>() {
+            for file in manifest.days.get(&Date(day)).into_iter().flat_map(|day| &day.files) {
+                ParquetReader::for_each(
+                    &*self.writer.files.backend,
+                    file,
+                    &[Column::Text(Field::Bucket)],
+                    |rows| {
+                        rows.column("bucket")?
+                            .str()?
+                            .iter()
+                            .flatten()
+                            .for_each(|bucket| forms.note_stored(bucket.as_bytes(), day));
+                        Ok(())
+                    },
+                )?;
+            }
+        }
+        manifest.forms = forms.kept();
+        forms.check()
     }
 
     pub(super) fn commit(&mut self, gains: Vec<(Date, Gain)>) -> Result<()> {

@@ -4,6 +4,7 @@
 mod batcher;
 mod builder;
 mod column;
+mod forms;
 mod kinds;
 mod parser;
 mod scanner;
@@ -14,6 +15,7 @@ mod value;
 
 pub(crate) use batcher::Batcher;
 pub(crate) use column::{BillingColumn, CATALOG, Column, Kind};
+pub(crate) use forms::KeptForms;
 pub(crate) use parser::line_hash;
 pub(crate) use scanner::{Findings, Scan, Scanner, Sink, Stop};
 pub(crate) use summary::{Flaw, FlawKind, Summary};

@@ -9,7 +9,8 @@ use super::value::Row;
 use super::{Batcher, Column, Flaw, FlawKind};
 use crate::billing::Evidence;
 use crate::calendar;
-use crate::record::{Field, Record, lookalike, parse_into, trim_line, uri};
+use crate::record::json::JsonLine;
+use crate::record::{Field, ParseError, Record, lookalike, parse_into, table_bucket, trim_line, uri};
 use crate::source::{Block, MAX_LINE_BYTES};
 
 /// A line's identity, which stores keep and so must never change. Lines with no request ID can be
@@ -93,11 +94,26 @@ impl Batcher<'_> {
         let mut record = Record::BLANK;
         match parse_into(line, &mut record) {
             Ok(()) => self.accept(at, line, &record),
-            Err(_) if lookalike::is_header(line) => {
-                self.found.summary.headers += 1;
-                Ok(())
+            Err(error) => self.parse_other(at, line, &error),
+        }
+    }
+
+    /// A line that is not in AWS's usual text form.
+    #[cold]
+    fn parse_other(&mut self, at: &mut Cursor, line: &[u8], error: &ParseError) -> Result<()> {
+        if line.starts_with(b"{") {
+            let json = JsonLine::parse(line);
+            match json.as_ref().map_err(Clone::clone).and_then(JsonLine::record) {
+                Ok(record) => self.accept(at, line, &record),
+                Err(cause) => self.reject(at, line, &cause),
             }
-            Err(error) => self.reject(at, line, &error),
+        } else if let Some(record) = table_bucket::parse(line) {
+            self.accept(at, line, &record)
+        } else if lookalike::is_header(line) {
+            self.found.summary.headers += 1;
+            Ok(())
+        } else {
+            self.reject(at, line, error)
         }
     }
 
@@ -115,6 +131,9 @@ impl Batcher<'_> {
             if self.witnessed.insert(xxh3_64_with_seed(host, xxh3_64(bucket))) {
                 self.found.evidence.note_host(bucket, host);
             }
+        }
+        if self.scanner.scan.reach.contains(&record.time) {
+            self.found.summary.forms.note(record);
         }
         if let Some(ambiguity) = record.ambiguity {
             self.found.summary.ambiguous += 1;

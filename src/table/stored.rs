@@ -10,8 +10,8 @@ use polars_arrow::array::{PrimitiveArray, StaticArray, Utf8ViewArray};
 use super::value::Row;
 use super::{Batcher, Column, Scanner};
 use crate::billing::Traffic;
-use crate::calendar::{MICROS, Span};
-use crate::record::{DASH, Field, Record};
+use crate::calendar::{self, MICROS, Span};
+use crate::record::{DASH, Field, KeyForm, Record};
 
 impl<'a> Scanner<'a> {
     pub(crate) fn stored_batcher(&'a self) -> Batcher<'a> {
@@ -26,7 +26,7 @@ impl<'a> Scanner<'a> {
             inputs.extend(Traffic::fields(scan.detail).into_iter().map(Column::Text));
         }
         inputs.extend(scan.required.iter().map(|(field, _)| Column::Text(*field)));
-        inputs.extend(self.seen.as_ref().map(|_| Column::LineHash));
+        inputs.extend(self.seen.iter().flat_map(|_| [Column::LineHash, Column::Text(Field::Bucket)]));
         inputs
     }
 
@@ -102,7 +102,7 @@ impl Batcher<'_> {
         let (time, status, bytes_sent, object_size, hash) =
             (time?, status?, bytes_sent?, object_size?, hash?);
         let mut record = Record::BLANK;
-        record.key_is_decoded = true;
+        record.key_form = KeyForm::Plain;
         let push = |index: usize| {
             let at = |values: &Option<PrimitiveArray<i64>>| StaticArray::get(values.as_ref()?, index);
             for (field, values) in &texts {
@@ -111,6 +111,12 @@ impl Batcher<'_> {
             record.time = at(&time).unwrap_or(0).div_euclid(MICROS);
             record.status = at(&status).map(|status| status as u16);
             (record.bytes_sent, record.object_size) = (at(&bytes_sent).unwrap_or(0), at(&object_size));
+            if self.scanner.seen.is_some() {
+                self.found
+                    .summary
+                    .forms
+                    .note_stored(record.raw(Field::Bucket), calendar::day_number(record.time));
+            }
             let line_hash = at(&hash).unwrap_or(0).cast_unsigned();
             self.is_new(record.time, line_hash)
                 && self.push(&Row { record: &record, log_object: "", delivered: None, line_hash })

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::forms::Forms;
 use crate::source::Failure;
 
 /// How many rejects, and how many ambiguous lines, a summary shows.
@@ -47,6 +48,7 @@ pub(crate) struct Summary {
     pub(crate) extent: Option<(i64, i64)>,
     /// The result was complete before the input was.
     pub(crate) was_stopped: bool,
+    pub(crate) forms: Forms,
     pub(crate) first_flaws: Vec<Flaw>,
     pub(crate) failures: Vec<Failure>,
     /// Files in a folder that are plainly no logs.
@@ -58,6 +60,10 @@ impl Summary {
     /// Whether there were lines, and not one of them a record.
     pub(crate) fn holds_no_log(&self) -> bool {
         self.rejects > 0 && self.records == 0
+    }
+
+    pub(crate) fn allows_no_result(&self) -> bool {
+        self.holds_no_log() || (self.lines == 0 && !self.failures.is_empty()) || self.forms.check().is_err()
     }
 
     /// Whether a flaw at this place would be among the first, and so is worth describing.
@@ -95,6 +101,7 @@ impl Summary {
         if let Some(extent) = other.extent {
             self.cover(extent);
         }
+        self.forms.merge(other.forms);
         self.add_flaws(other.first_flaws);
         self.passed_over.extend(other.passed_over);
         self.empty_prefixes.extend(other.empty_prefixes);

@@ -80,7 +80,7 @@ impl Column {
         let start_of =
             |unit: i64| (record.time - calendar::wall_clock(record.time, zone).rem_euclid(unit)) * MICROS;
         match self {
-            Self::Time => Some(record.time * MICROS),
+            Self::Time => Some(record.time * MICROS + i64::from(record.microseconds)),
             Self::Status => record.status.map(Into::into),
             Self::BytesSent => Some(record.bytes_sent),
             Self::ObjectSize => record.object_size,

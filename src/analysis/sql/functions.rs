@@ -32,13 +32,14 @@ pub(crate) struct Function {
 }
 
 #[rustfmt::skip]
-pub(crate) static FUNCTIONS: [Function; 7] = [
+pub(crate) static FUNCTIONS: [Function; 8] = [
     Function { name: "date_trunc", usage: "date_trunc('hour', time)", arity: 2..=2, result: Kind::Time, run: date_trunc },
     Function { name: "regexp_extract", usage: "regexp_extract(text, 'pattern', group)", arity: 2..=3, result: Kind::Text, run: regexp_extract },
     Function { name: "key_prefix", usage: "key_prefix(key, depth)", arity: 1..=2, result: Kind::Text, run: key_prefix },
     Function { name: "uri_param", usage: "uri_param(request_uri, 'name')", arity: 2..=2, result: Kind::Text, run: uri_param },
     Function { name: "url_decode", usage: "url_decode(text)", arity: 1..=1, result: Kind::Text, run: url_decode },
     Function { name: "cidr_match", usage: "cidr_match(remote_ip, '10.0.0.0/8')", arity: 2..=2, result: Kind::Boolean, run: cidr_match },
+    Function { name: "listed", usage: "listed(text, 'one,two')", arity: 2..=2, result: Kind::Boolean, run: listed },
     Function { name: INSTANT, usage: "", arity: 1..=1, result: Kind::Time, run: instant },
 ];
 
@@ -168,6 +169,13 @@ fn cidr_match(arguments: &[Column], _: Tz) -> PolarsResult<Column> {
     };
     let addresses = arguments[0].cast(&DataType::String)?;
     Ok(addresses.str()?.iter().map(|text| text.map(is_inside)).collect::<BooleanChunked>().into_column())
+}
+
+/// Lets one parameter hold a list.
+fn listed(arguments: &[Column], _: Tz) -> PolarsResult<Column> {
+    let (list, texts) = (constant(arguments, 1)?.unwrap_or_default(), arguments[0].cast(&DataType::String)?);
+    let is_listed = |text: &str| list.split(',').any(|item| item.trim() == text);
+    Ok(texts.str()?.iter().map(|text| text.map(is_listed)).collect::<BooleanChunked>().into_column())
 }
 
 pub(super) struct Registry(pub(super) Tz);

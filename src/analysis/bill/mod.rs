@@ -1,0 +1,103 @@
+//! AWS's own figures: the Cost and Usage Report, legacy and 2.0, and the S3 usage report.
+
+mod cells;
+mod notation;
+
+use std::io::Read;
+
+use anyhow::{Context, Result, anyhow, bail};
+
+use crate::billing::{BYTES_PER_GB, divide_half_even};
+use crate::calendar::Span;
+use cells::{Cells, Field};
+pub(crate) use notation::{DateOrder, DecimalMark, Notation};
+
+/// The decimal places of quantities and costs.
+pub(super) const PLACES: u32 = 10;
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(super) struct BillLine {
+    pub(super) bucket: Option<String>,
+    pub(super) span: Span,
+    pub(super) usage_type: String,
+    pub(super) operation: String,
+    /// False for tax, credits and fees.
+    pub(super) is_usage: bool,
+    /// Requests or GB.
+    pub(super) quantity: i128,
+    /// The usage report has none.
+    pub(super) cost: Option<i128>,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Bill {
+    pub(super) lines: Vec<BillLine>,
+    /// What a report that AWS cut short says of itself.
+    pub(crate) truncations: Vec<String>,
+}
+
+/// Whether a usage type counts bytes.
+pub(super) fn is_volume(usage_type: &str) -> bool {
+    usage_type.contains("Byte") || (usage_type.contains("Retrieval") && !usage_type.contains("Requests"))
+}
+
+impl Bill {
+    /// Adds the S3 rows of one file, which is unpacked already.
+    pub(crate) fn add(&mut self, name: &str, content: impl Read, notation: Notation) -> Result<()> {
+        let cells = Cells::read(content).with_context(|| name.to_owned())?;
+        let texts = |fields: [Field; 2]| {
+            cells.rows.iter().flat_map(move |row| fields.map(|field| (row.number, row.get(field))))
+        };
+        let order = notation
+            .dates
+            .or(cells.date_order)
+            .map_or_else(|| notation::date_order(texts([Field::Start, Field::End])), Ok);
+        let mark = notation.numbers.map_or_else(
+            || notation::decimal_mark(texts([Field::Quantity, Field::Cost]), cells.has_commas),
+            Ok,
+        );
+        let (order, mark) =
+            order.and_then(|order| Ok((order, mark?))).map_err(|cause| anyhow!("{name}, {cause}"))?;
+        for row in &cells.rows {
+            let wrong =
+                |field, what| anyhow!("{name}, line {}: `{}` is not {what}", row.number, row.get(field));
+            let time = |field| notation::time(row.get(field), order).ok_or_else(|| wrong(field, "a date"));
+            let number =
+                |field| notation::number(row.get(field), mark).ok_or_else(|| wrong(field, "a number"));
+            if !matches!(row.get(Field::Currency), "" | "USD") {
+                bail!(
+                    "{name}, line {}: the bill is in {}, and the prices are in USD",
+                    row.number,
+                    row.get(Field::Currency)
+                );
+            }
+            let (usage_type, start) = (row.get(Field::UsageType), time(Field::Start)?);
+            let is_in_bytes = cells.is_usage_report && is_volume(usage_type);
+            let resource = row.get(Field::Resource);
+            self.lines.push(BillLine {
+                bucket: resource.rsplit(":::").next().filter(|bucket| !bucket.is_empty()).map(Into::into),
+                span: start..time(Field::End)?.max(start + 1),
+                usage_type: usage_type.into(),
+                operation: row.get(Field::Operation).into(),
+                is_usage: matches!(row.get(Field::LineType), "" | "Usage" | "DiscountedUsage"),
+                quantity: divide_half_even(
+                    number(Field::Quantity)?,
+                    if is_in_bytes { BYTES_PER_GB } else { 1 },
+                ),
+                cost: (!cells.is_usage_report).then(|| number(Field::Cost)).transpose()?,
+            });
+        }
+        self.truncations
+            .extend(cells.truncation.map(|warning| format!("{name} ends with a warning: {warning}")));
+        Ok(())
+    }
+
+    /// The time that its usage covers. Tax is dated for the whole month, and so does not count.
+    pub(crate) fn span(&self) -> Option<Span> {
+        self.lines
+            .iter()
+            .filter(|line| line.is_usage)
+            .map(|line| line.span.clone())
+            .reduce(|all, span| crate::calendar::hull(&all, &span))
+    }
+}

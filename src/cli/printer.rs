@@ -1,0 +1,118 @@
+//! The output flags, applied to a result.
+
+use std::io::IsTerminal;
+
+use anyhow::Result;
+use chrono_tz::Tz;
+use polars::prelude::DataFrame;
+
+use super::args::Output;
+use super::{Exit, console};
+use crate::analysis::Sheet;
+use crate::analysis::sql::Condition;
+use crate::mistake::mistake;
+use crate::output::{Destination, Format, Style};
+use crate::units::counted;
+
+pub(super) const TABLE_ROWS: usize = 25;
+/// Rows in time order are not cut to the top ones: this is a month of hours.
+pub(super) const LONG_TABLE_ROWS: usize = 750;
+
+pub(super) struct Printer<'a> {
+    pub(super) args: &'a Output,
+    pub(super) format: Format,
+    pub(super) style: Style,
+    pub(super) destination: Destination,
+}
+
+/// The `--fail-if` conditions, and the rows that have met each.
+pub(super) struct Alarms<'a> {
+    conditions: Vec<(&'a str, Condition, u64)>,
+    zone: Tz,
+}
+
+impl<'a> Printer<'a> {
+    /// Opens the destination at once, so that a wrong path shows before a long scan.
+    pub(super) fn new(args: &'a Output, zone: Tz, knows_focus: bool) -> Result<Self> {
+        let format = args.format.or(args.output.as_deref().and_then(Format::of_file)).unwrap_or_default();
+        let is_terminal = args.output.is_none() && std::io::stdout().is_terminal();
+        match format {
+            Format::Focus if !knows_focus => {
+                return Err(mistake!("--format focus is for `s3ledger charges`"));
+            }
+            Format::Parquet if is_terminal => {
+                return Err(mistake!("Parquet is binary: name a file with --output"));
+            }
+            _ => {}
+        }
+        let style = Style { zone, raw_csv: args.raw_csv, is_terminal };
+        Ok(Self { args, format, style, destination: Destination::new(args.output.as_deref())? })
+    }
+
+    /// Checks `--sort` and `--fail-if` against the columns that the result will have.
+    pub(super) fn check(&self, blank: &DataFrame) -> Result<Alarms<'a>> {
+        self.args.sort.as_ref().map(|order| order.resolve(blank, 0)).transpose()?;
+        let zone = self.style.zone;
+        let conditions = self
+            .args
+            .fail_if
+            .iter()
+            .map(|sql| Ok((sql.as_str(), Condition::on(blank.schema(), "--fail-if", sql, zone)?, 0)));
+        Ok(Alarms { conditions: conditions.collect::<Result<_>>()?, zone })
+    }
+
+    /// How many rows to show.
+    pub(super) fn top(&self, in_table: usize) -> Option<usize> {
+        self.args.top.or((self.format == Format::Table).then_some(in_table))
+    }
+
+    pub(super) fn write(&mut self, topic: &str, sheet: &Sheet) -> Result<()> {
+        self.format.write(&mut self.destination, topic, sheet, self.style)
+    }
+
+    /// Writes words that only a table has around it.
+    pub(super) fn text(&mut self, text: &str) -> Result<()> {
+        if self.format == Format::Table {
+            std::io::Write::write_all(&mut self.destination, text.as_bytes())?;
+        }
+        Ok(())
+    }
+
+    /// Sorts, checks and writes rows that are not yet ranked.
+    pub(super) fn write_plain(&mut self, topic: &str, sheet: Sheet, in_table: usize) -> Result<Alarms<'a>> {
+        let mut alarms = self.check(&sheet.rows)?;
+        alarms.watch(&sheet.rows)?;
+        self.write(topic, &sheet.sorted(self.args.sort.as_ref())?.top(self.top(in_table)))?;
+        Ok(alarms)
+    }
+
+    pub(super) fn finish(self) -> Result<()> {
+        self.destination.finish()
+    }
+}
+
+impl Alarms<'_> {
+    pub(super) fn is_set(&self) -> bool {
+        !self.conditions.is_empty()
+    }
+
+    pub(super) fn watch(&mut self, rows: &DataFrame) -> Result<()> {
+        self.conditions.iter_mut().try_for_each(|(_, condition, hits)| {
+            *hits += condition.filter(rows.clone(), self.zone)?.height() as u64;
+            Ok(())
+        })
+    }
+
+    pub(super) fn sound(&self) -> Exit {
+        let held: Vec<_> = self.conditions.iter().filter(|(.., hits)| *hits > 0).collect();
+        held.iter().for_each(|(sql, _, hits)| {
+            console::warning(&format!("--fail-if: {sql} holds for {}", counted(*hits, "row")))
+        });
+        if held.is_empty() { Exit::Done } else { Exit::ConditionHeld }
+    }
+}
+
+/// Writes text for people to standard output.
+pub(super) fn print(text: &str) -> Result<Exit> {
+    Destination::write_whole(None, text.as_bytes()).map(|()| Exit::Done)
+}

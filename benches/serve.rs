@@ -26,13 +26,25 @@ fn page(objects: &Objects, query: &str) -> Bytes {
     let entries = listed.iter().map(|(key, bytes)| {
         format!("<Contents><Key>{key}</Key><Size>{}</Size><LastModified>2026-11-09T00:00:00.000Z</LastModified></Contents>", bytes.len())
     });
-    let more = listed.get(PAGE - 1).map(|(last, _)| format!("<IsTruncated>true</IsTruncated><NextContinuationToken>{last}</NextContinuationToken>"));
-    format!("<ListBucketResult><KeyCount>{}</KeyCount>{}{}</ListBucketResult>", listed.len(), more.unwrap_or_default(), entries.collect::<String>()).into()
+    let more = listed.get(PAGE - 1).map(|(last, _)| {
+        format!("<IsTruncated>true</IsTruncated><NextContinuationToken>{last}</NextContinuationToken>")
+    });
+    format!(
+        "<ListBucketResult><KeyCount>{}</KeyCount>{}{}</ListBucketResult>",
+        listed.len(),
+        more.unwrap_or_default(),
+        entries.collect::<String>()
+    )
+    .into()
 }
 
 fn answer(objects: &Objects, uri: &Uri) -> Response<Full<Bytes>> {
     let key = uri.path()[1..].split_once('/').map_or("", |(_, key)| key);
-    let body = if key.is_empty() { Some(page(objects, uri.query().unwrap_or_default())) } else { objects.get(key).cloned() };
+    let body = if key.is_empty() {
+        Some(page(objects, uri.query().unwrap_or_default()))
+    } else {
+        objects.get(key).cloned()
+    };
     let reply = Response::builder().status(if body.is_some() { 200 } else { 404 }).header("etag", "\"1\"");
     reply.body(Full::new(body.unwrap_or_default())).expect("the status and the header are valid")
 }
@@ -40,7 +52,9 @@ fn answer(objects: &Objects, uri: &Uri) -> Response<Full<Bytes>> {
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> Result<()> {
     let files = std::fs::read_dir(std::env::args().nth(1).context("usage: serve DIR")?)?;
-    let read = |file: std::fs::DirEntry| Ok((file.file_name().to_string_lossy().into(), std::fs::read(file.path())?.into()));
+    let read = |file: std::fs::DirEntry| {
+        Ok((file.file_name().to_string_lossy().into(), std::fs::read(file.path())?.into()))
+    };
     let objects = Arc::new(files.map(|file| read(file?)).collect::<Result<Objects>>()?);
     let listener = TcpListener::bind("127.0.0.1:0").await?;
     println!("http://{}", listener.local_addr()?);
@@ -54,6 +68,8 @@ async fn main() -> Result<()> {
                 Ok::<_, Infallible>(reply)
             }
         });
-        tokio::spawn(hyper::server::conn::http1::Builder::new().serve_connection(TokioIo::new(stream), service));
+        tokio::spawn(
+            hyper::server::conn::http1::Builder::new().serve_connection(TokioIo::new(stream), service),
+        );
     }
 }

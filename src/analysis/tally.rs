@@ -12,7 +12,7 @@ use super::{Inquiry, Pricing};
 use crate::billing::{Assessment, Detail, Traffic};
 use crate::calendar::{self, MICROS, Span};
 use crate::record::Field;
-use crate::table::{Column, Findings, Flaw, Sink};
+use crate::table::{BillingColumn, Column, Findings, Flaw, Sink};
 use crate::threads::{lock, unlock};
 
 /// Partial sums are merged when they pass this many rows, and twice what the last merge left.
@@ -73,8 +73,13 @@ impl Grouping {
         Self { within: Some(span.clone()), ..self }
     }
 
-    fn scanned(&self) -> Vec<Column> {
-        self.by.iter().filter(|column| !is_in_traffic(column)).cloned().collect()
+    /// The part that the scan must group by. Many groupings have the same, and share its sums.
+    fn scanned(&self) -> Self {
+        let needs_scan = |column: &&Column| {
+            !is_in_traffic(column)
+                && (!column.is_billing() || **column == Column::Billing(BillingColumn::Cost))
+        };
+        Self { by: self.by.iter().filter(needs_scan).cloned().collect(), within: self.within.clone() }
     }
 }
 
@@ -127,9 +132,9 @@ impl Sink for Reducer<'_> {
 
 impl Tally {
     pub(crate) fn run(inquiry: &Inquiry, groupings: &[Grouping], is_priced: bool) -> Result<Self> {
-        let groupings = distinct(groupings.iter().cloned());
         let by: Vec<Column> = groupings.iter().flat_map(|grouping| grouping.by.clone()).collect();
-        let scanned: Vec<Column> = groupings.iter().flat_map(Grouping::scanned).collect();
+        let groupings = distinct(groupings.iter().map(Grouping::scanned));
+        let scanned: Vec<Column> = groupings.iter().flat_map(|grouping| grouping.by.clone()).collect();
         let spans: Vec<&Span> = distinct(groupings.iter().flat_map(|grouping| &grouping.within));
         let stages = Stages::new(inquiry, &by);
         let detail = Detail {
@@ -152,12 +157,7 @@ impl Tally {
             scan.gap = calendar::between(&one, &other);
         }
         let keys = |grouping: &Grouping| {
-            stages
-                .lasting_names(&grouping.scanned())
-                .into_iter()
-                .chain([Column::Traffic.name()])
-                .map(col)
-                .collect()
+            stages.lasting_names(&grouping.by).into_iter().chain([Column::Traffic.name()]).map(col).collect()
         };
         let reducer = Reducer {
             stages: &stages,
@@ -183,7 +183,7 @@ impl Tally {
         let (_, sums) = self
             .sums
             .iter()
-            .find(|(tallied, _)| tallied == grouping)
+            .find(|(tallied, _)| *tallied == grouping.scanned())
             .expect("callers ask only for what they had tallied");
         let mut rows = self.stages.late(pricing.with_twins(sums)?, &grouping.by, pricing)?;
         let kinds = rows.column(&Column::Traffic.name())?.cast(&pl::IDX_DTYPE)?;

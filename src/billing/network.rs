@@ -19,7 +19,11 @@ pub(crate) struct RangeMap {
     /// Where each stretch of addresses starts, IPv4 as mapped IPv6, in order.
     starts: Vec<u128>,
     peers: Vec<Option<Peer<Box<str>>>>,
+    /// For each /14 of IPv4 and one past the last, how many stretches start before it.
+    shortcuts: Vec<u32>,
 }
+
+const SHORTCUT_SHIFT: u32 = 18;
 
 fn number(address: IpAddr) -> u128 {
     match address {
@@ -86,6 +90,9 @@ impl RangeMap {
                 map.peers.push(peer.cloned());
             }
         }
+        let first_of = |block: u128| number(Ipv4Addr::UNSPECIFIED.into()) + (block << SHORTCUT_SHIFT);
+        let before = |block| map.starts.partition_point(|&start| start < first_of(block)) as u32;
+        map.shortcuts = (0..=1 << (32 - SHORTCUT_SHIFT)).filter(|_| !map.is_empty()).map(before).collect();
         map
     }
 
@@ -95,16 +102,43 @@ impl RangeMap {
 
     #[inline]
     pub(super) fn get(&self, address: IpAddr) -> Option<Peer<&[u8]>> {
-        let address = number(address);
-        let index = self.starts.partition_point(|&start| start <= address).checked_sub(1)?;
+        let nearby = match address {
+            IpAddr::V4(address) => {
+                let block = (address.to_bits() >> SHORTCUT_SHIFT) as usize;
+                *self.shortcuts.get(block)? as usize..self.shortcuts[block + 1] as usize
+            }
+            IpAddr::V6(_) => 0..self.starts.len(),
+        };
+        let index = (nearby.start + self.starts[nearby].partition_point(|&start| start <= number(address)))
+            .checked_sub(1)?;
         self.peers[index].as_ref().map(|peer| peer.map(|region| region.as_bytes()))
     }
 }
 
 #[inline]
 pub(super) fn parse_address(text: &[u8]) -> Option<IpAddr> {
-    let text = simdutf8::basic::from_utf8(text).ok()?;
-    text.parse::<IpAddr>().ok().map(|address| address.to_canonical())
+    dotted_quad(text)
+        .map(IpAddr::V4)
+        .or_else(|| Some(simdutf8::basic::from_utf8(text).ok()?.parse::<IpAddr>().ok()?.to_canonical()))
+}
+
+/// The standard library's parser took a tenth of `charges`. This one has no branch that hangs on
+/// the digits.
+#[inline]
+fn dotted_quad(text: &[u8]) -> Option<Ipv4Addr> {
+    let mut padded = [b'.'; 20];
+    padded[..15].get_mut(..text.len())?.copy_from_slice(text);
+    let (mut start, mut address, mut is_valid) = (0, 0u32, true);
+    for _ in 0..4 {
+        let values = u32::from_le_bytes(*padded.get(start..)?.first_chunk()?) ^ 0x3030_3030;
+        let length = ((values | values.wrapping_add(0x7676_7676)) & 0x8080_8080).trailing_zeros() / 8;
+        let [_, hundreds, tens, ones] = values.wrapping_shl(32 - 8 * length).to_le_bytes().map(u32::from);
+        let octet = hundreds * 100 + tens * 10 + ones;
+        start += length as usize + 1;
+        is_valid &= (1..=3).contains(&length) & (octet < 256) & (padded.get(start - 1) == Some(&b'.'));
+        address = address << 8 | (octet & 255);
+    }
+    (is_valid && start == text.len() + 1).then(|| address.into())
 }
 
 /// Addresses that S3 sees through a VPC endpoint.
@@ -114,5 +148,32 @@ pub(super) fn is_private(address: IpAddr) -> bool {
     match address {
         IpAddr::V4(address) => address.is_private() || is_shared(address),
         IpAddr::V6(address) => address.is_unique_local(),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn addresses_are_read_as_the_standard_library_reads_them() {
+        for text in [
+            "0.0.0.0",
+            "255.255.255.255",
+            "10.20.3.104",
+            "1.2.3",
+            "1.2.3.",
+            "1.2.3.4.",
+            "1..2.3",
+            "256.1.1.1",
+            "1.1.1.1000",
+            "1.2.3.4a",
+            "1:2.3.4",
+            "-",
+            "",
+            "2001:db8::1",
+        ] {
+            assert_eq!(parse_address(text.as_bytes()), text.parse().ok(), "{text}");
+        }
     }
 }

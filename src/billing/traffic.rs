@@ -81,7 +81,7 @@ impl<'a> Traffic<&'a [u8]> {
             .collect()
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn of(record: &Record<'a>, detail: Detail, rules: &'a Rules) -> Self {
         let wanted = |field, is_wanted| if is_wanted || detail.billing { record.raw(field) } else { DASH };
         let mut traffic = Self {
@@ -106,6 +106,10 @@ impl<'a> Traffic<&'a [u8]> {
             traffic.offers_to_pay = !traffic.requester_pays
                 && traffic.caller != Caller::Anonymous
                 && offers_to_pay(record.raw(Field::RequestUri));
+            // Only the payer and the waiver of a denial hang on who called.
+            if !traffic.requester_pays && traffic.error_code != b"AccessDenied" {
+                traffic.caller = Caller::Anonymous;
+            }
         }
         traffic
     }
@@ -132,7 +136,10 @@ impl<T> Traffic<T> {
 
 #[inline]
 fn offers_to_pay(request_line: &[u8]) -> bool {
-    memchr::memchr_iter(b'=', request_line).any(|at| request_line[..at].ends_with(b"x-amz-request-payer"))
+    let query = memchr::memchr(b'?', request_line).map(|at| &request_line[at..]);
+    query.is_some_and(|query| {
+        memchr::memchr_iter(b'=', query).any(|at| query[..at].ends_with(b"x-amz-request-payer"))
+    })
 }
 
 /// Rule 4, in its order.

@@ -14,7 +14,9 @@ use nom::combinator::{peek, verify};
 use super::error::{Ambiguity, Cause, ParseError};
 use super::tail::{self, Fit};
 use super::time::{find_timestamp, timestamp};
-use super::token::{MISMATCH, Parsed, count, field, find, gap, milliseconds, word};
+use super::token::{
+    MISMATCH, Parsed, count, field, field_likely, find, gap, milliseconds, word, word_likely,
+};
 use super::{DASH, Field, Record, dialect};
 
 const CANONICAL_ID_LENGTH: usize = 64;
@@ -53,16 +55,16 @@ fn explain(line: &[u8], cause: Cause, rest: &[u8]) -> ParseError {
 
 #[inline(always)]
 fn head<'a>(line: &'a [u8], record: &mut Record<'a>) -> Step<'a, &'a [u8]> {
-    let (rest, (owner, bucket, ())) = (verify(word, |owner: &[u8]| owner[0].is_ascii_graphic()), field, gap)
-        .parse(line)
-        .map_err(|_| (Cause::Start, line))?;
+    let (rest, (owner, bucket)) = owner_and_bucket(line).map_err(|_| (Cause::Start, line))?;
     let (rest, time) = timestamp(rest).map_err(|_| (Cause::Time, rest))?;
     if owner.len() > CANONICAL_ID_LENGTH && owner.iter().all(u8::is_ascii_hexdigit) {
         return Err((Cause::Glued, &line[line.len()..]));
     }
-    let (rest, (address, (requester, request_id, operation))) =
-        (field, caller_and_operation).parse(rest).map_err(|_| (Cause::Operation, rest))?;
-    let (rest, (key, ())) = (field, gap).parse(rest).map_err(|_| (Cause::RequestUri, rest))?;
+    let (after_address, address) = field(rest).map_err(|_| (Cause::Operation, rest))?;
+    let (rest, (requester, request_id, operation)) =
+        caller_and_operation(after_address).map_err(|_| (Cause::Operation, rest))?;
+    let (after_key, key) = field(rest).map_err(|_| (Cause::RequestUri, rest))?;
+    let (rest, ()) = gap(after_key).map_err(|_| (Cause::RequestUri, rest))?;
     record.time = time;
     record.set(Field::BucketOwner, owner);
     record.set(Field::Bucket, bucket);
@@ -74,6 +76,15 @@ fn head<'a>(line: &'a [u8], record: &mut Record<'a>) -> Step<'a, &'a [u8]> {
     Ok(rest)
 }
 
+// The rules that every line passes through call their parsers one by one. nom's tuples would read
+// better, but the compiler does not inline them, and that costs a tenth of a scan.
+#[inline(always)]
+fn owner_and_bucket(line: &[u8]) -> Parsed<'_, (&[u8], &[u8])> {
+    let (rest, owner) = word_likely::<CANONICAL_ID_LENGTH>(line)?;
+    let (rest, bucket) = field(rest)?;
+    if owner[0].is_ascii_graphic() { Ok((gap(rest)?.0, (owner, bucket))) } else { Err(MISMATCH) }
+}
+
 type Words<'a> = (&'a [u8], &'a [u8], &'a [u8]);
 
 /// A requester can hold spaces, so it runs until an ID and an operation follow.
@@ -82,8 +93,8 @@ fn caller_and_operation(input: &[u8]) -> Parsed<'_, Words<'_>> {
     let (start, ()) = gap(input)?;
     let (mut after_requester, _) = word(start)?;
     for _ in 0..MAX_REQUESTER_WORDS {
-        let (after_id, request_id) = field(after_requester)?;
-        let (rest, operation) = field(after_id)?;
+        let (after_id, request_id) = field_likely::<16>(after_requester)?;
+        let (rest, operation) = field_likely::<{ "REST.GET.OBJECT".len() }>(after_id)?;
         if request_id[0] == b'[' {
             break;
         }
@@ -155,22 +166,23 @@ impl<'a> StatusBlock<'a> {
 
 #[inline(always)]
 fn status_block(input: &[u8]) -> Parsed<'_, StatusBlock<'_>> {
-    let status = verify(count, |status| status.is_none_or(|code| code < 1000));
-    (status, field, count, count, milliseconds, milliseconds, gap)
-        .map(|(status, error_code, sent, size, total, turnaround, ())| StatusBlock {
-            status,
-            error_code,
-            sizes: [sent, size],
-            times: [total, turnaround],
-        })
-        .parse(input)
+    let (rest, status) = count(input)?;
+    let (rest, error_code) = field_likely::<1>(rest)?;
+    let (rest, sent) = count(rest)?;
+    let (rest, size) = count(rest)?;
+    let (rest, total) = milliseconds(rest)?;
+    let (rest, turnaround) = milliseconds(rest)?;
+    let block = StatusBlock { status, error_code, sizes: [sent, size], times: [total, turnaround] };
+    if status < Some(1000) { Ok((gap(rest)?.0, block)) } else { Err(MISMATCH) }
 }
 
 /// The referrer, the agent and all after them.
 #[inline(always)]
 fn headers_and_tail<'a>(input: &'a [u8], record: &mut Record<'a>) -> Step<'a, ()> {
-    if let Ok((rest, (referrer, (), agent))) = (simply_quoted, gap, simply_quoted).parse(input)
-        && find(b'"', rest).is_none()
+    if let Ok((rest, referrer)) = simply_quoted(input)
+        && let Ok((rest, ())) = gap(rest)
+        && let Ok((rest, agent)) = simply_quoted(rest)
+        && memchr::memchr(b'"', rest).is_none()
         && tail::parse(rest, record) != Fit::None
     {
         // Four quotes in all leave one reading.

@@ -106,7 +106,10 @@ impl Logs {
         // Which copy of a line is kept shows in `log_object` alone, and must not be left to chance.
         let is_ordered =
             scan.threads == 1 || (scan.columns.contains(&Column::LogObject) && !scan.keep_duplicates);
-        let scanner = Scanner::new(&scan, sink);
+        let mut scanner = Scanner::new(&scan, sink);
+        if !self.stores.is_empty() {
+            scanner.use_stable_hashes();
+        }
         scanner.add_summary(self.surveyed.clone());
         for store in &self.stores {
             let failures = store.read(&scanner, scan.threads, &self.progress)?;

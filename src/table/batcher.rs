@@ -48,7 +48,7 @@ impl<'a> Batcher<'a> {
     }
 
     /// Adds the row to the batch if it lies in the period, and says whether it did.
-    #[inline]
+    #[inline(always)]
     pub(super) fn push(&mut self, row: &Row) -> bool {
         let (scan, record) = (self.scanner.scan, row.record);
         if !scan.reach.contains(&record.time) || scan.gap.contains(&record.time) {
@@ -56,7 +56,11 @@ impl<'a> Batcher<'a> {
         }
         let mut traffic = 0;
         if let Some(kinds) = &mut self.kinds {
-            traffic = kinds.number(&Traffic::of(record, scan.detail, scan.rules), &self.scanner.kinds);
+            traffic = kinds.number(
+                &Traffic::of(record, scan.detail, scan.rules),
+                scan.detail.billing,
+                &self.scanner.kinds,
+            );
             let volumes = &mut self.found.volumes;
             if volumes.len() <= traffic as usize {
                 volumes.resize(traffic as usize + 1, 0);

@@ -25,8 +25,6 @@ pub(crate) struct Forms {
     /// Hashes of bucket and day: of text lines, and of stored records in any form.
     text_days: foldhash::HashSet<u64>,
     stored_days: foldhash::HashSet<u64>,
-    #[serde(skip)]
-    last_text_day: u64,
 }
 
 #[inline]
@@ -57,8 +55,8 @@ impl Forms {
         }
         if matches!(record.dialect, Dialect::AwsJson | Dialect::AwsJsonSubset) {
             self.read.json_days.entry(lossless(bucket).into()).or_default().insert(day);
-        } else if std::mem::replace(&mut self.last_text_day, hash(bucket, day)) != self.last_text_day {
-            self.text_days.insert(self.last_text_day);
+        } else if !self.text_days.contains(&hash(bucket, day)) {
+            self.text_days.insert(hash(bucket, day));
         }
     }
 

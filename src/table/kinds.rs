@@ -4,9 +4,9 @@ use std::hash::BuildHasher;
 use std::sync::Mutex;
 
 use foldhash::HashMap;
-use foldhash::fast::RandomState;
-use hashbrown::HashTable;
+use foldhash::quality::RandomState;
 
+use super::seen::AlreadyHashed;
 use crate::billing::Traffic;
 use crate::record::text::lossless;
 use crate::threads::{lock, unlock};
@@ -15,14 +15,12 @@ use crate::threads::{lock, unlock};
 #[derive(Default)]
 pub(super) struct Kinds(Mutex<HashMap<Traffic, u32>>);
 
-/// A kind between its hash and its number.
-type Known = (u64, Traffic<Box<[u8]>>, u32);
-
-/// One thread's copy of the part that it has met.
+/// One thread's memory of the kinds that it has met. A hash stands for each: with a random seed and
+/// 64 bits, two of 100,000 kinds agree once in four billion runs.
 #[derive(Default)]
 pub(super) struct KnownKinds {
     hasher: RandomState,
-    known: HashTable<Known>,
+    known: std::collections::HashMap<u64, u32, AlreadyHashed>,
 }
 
 impl Kinds {
@@ -31,24 +29,28 @@ impl Kinds {
         numbered.sort_unstable_by_key(|(_, number)| *number);
         numbered.into_iter().map(|(traffic, _)| traffic).collect()
     }
+
+    #[cold]
+    fn number(&self, traffic: &Traffic<&[u8]>) -> u32 {
+        let owned = traffic.map(|text| lossless(text).into());
+        let mut all = lock(&self.0);
+        let next = all.len() as u32;
+        *all.entry(owned).or_insert(next)
+    }
 }
 
 impl KnownKinds {
     #[inline]
-    pub(super) fn number(&mut self, traffic: &Traffic<&[u8]>, shared: &Kinds) -> u32 {
-        let hash = self.hasher.hash_one(traffic);
-        match self.known.find(hash, |(_, known, _)| known.map(|text| &**text) == *traffic) {
-            Some((.., number)) => *number,
-            None => self.learn(hash, traffic, shared),
-        }
-    }
-
-    #[cold]
-    fn learn(&mut self, hash: u64, traffic: &Traffic<&[u8]>, shared: &Kinds) -> u32 {
-        let mut all = lock(&shared.0);
-        let next = all.len() as u32;
-        let number = *all.entry(traffic.map(|text| lossless(text).into())).or_insert(next);
-        self.known.insert_unique(hash, (hash, traffic.map(|&text| text.into()), number), |(hash, ..)| *hash);
-        number
+    pub(super) fn number(&mut self, traffic: &Traffic<&[u8]>, is_for_billing: bool, shared: &Kinds) -> u32 {
+        let hash = match is_for_billing {
+            true => self.hasher.hash_one(traffic),
+            false => self.hasher.hash_one((
+                traffic.bucket,
+                traffic.operation,
+                traffic.error_code,
+                traffic.status.unwrap_or(u16::MAX),
+            )),
+        };
+        *self.known.entry(hash).or_insert_with(|| shared.number(traffic))
     }
 }

@@ -1,5 +1,6 @@
 //! A block of lines to records, duplicates, headers and rejects.
 
+use std::hash::BuildHasher;
 use std::sync::atomic::Ordering::Relaxed;
 
 use anyhow::{Context, Result};
@@ -32,7 +33,6 @@ struct Cursor<'a> {
     offset: u64,
     earliest: i64,
     previous: Option<i64>,
-    needs_hash: bool,
 }
 
 impl Cursor<'_> {
@@ -57,7 +57,6 @@ impl Batcher<'_> {
             offset: block.offset,
             earliest: i64::MAX,
             previous: None,
-            needs_hash: !scan.keep_duplicates || scan.columns.contains(&Column::LineHash),
         };
         if block.offset == 0
             && scan.detail.billing
@@ -88,7 +87,7 @@ impl Batcher<'_> {
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     fn parse_line(&mut self, at: &mut Cursor, line: &[u8]) -> Result<()> {
         self.found.summary.lines += 1;
         let mut record = Record::BLANK;
@@ -104,11 +103,11 @@ impl Batcher<'_> {
         if line.starts_with(b"{") {
             let json = JsonLine::parse(line);
             match json.as_ref().map_err(Clone::clone).and_then(JsonLine::record) {
-                Ok(record) => self.accept(at, line, &record),
+                Ok(record) => self.accept_other(at, line, &record),
                 Err(cause) => self.reject(at, line, &cause),
             }
         } else if let Some(record) = table_bucket::parse(line) {
-            self.accept(at, line, &record)
+            self.accept_other(at, line, &record)
         } else if lookalike::is_header(line) {
             self.found.summary.headers += 1;
             Ok(())
@@ -117,11 +116,15 @@ impl Batcher<'_> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn accept(&mut self, at: &mut Cursor, line: &[u8], record: &Record) -> Result<()> {
         let object = at.block.object;
         let place = record.present(Field::RequestId).is_none().then_some((&*object.identity, at.offset));
-        let line_hash = if at.needs_hash { line_hash(line, place) } else { 0 };
+        let line_hash = match &self.scanner.passing_hasher {
+            Some(_) if self.scanner.seen.is_none() => 0,
+            Some(hasher) if place.is_none() => hasher.hash_one(line),
+            _ => line_hash(line, place),
+        };
         (at.earliest, at.previous) = (at.earliest.min(record.time), Some(record.time));
         if !self.is_new(record.time, line_hash) {
             return Ok(());
@@ -148,6 +151,11 @@ impl Batcher<'_> {
         self.push(&Row { record, log_object: &object.name, delivered: at.delivered, line_hash });
         self.line_bytes += line.len();
         if self.is_full() { self.flush() } else { Ok(()) }
+    }
+
+    #[inline(never)]
+    fn accept_other(&mut self, at: &mut Cursor, line: &[u8], record: &Record) -> Result<()> {
+        self.accept(at, line, record)
     }
 
     #[cold]

@@ -70,6 +70,8 @@ pub(crate) struct Scanner<'a> {
     pub(crate) scan: &'a Scan<'a>,
     pub(super) sink: &'a dyn Sink,
     pub(super) seen: Option<Seen>,
+    /// Several times faster than the stable hash, for a run whose hashes meet no store's.
+    pub(super) passing_hasher: Option<foldhash::quality::RandomState>,
     pub(super) kinds: Kinds,
     findings: Mutex<Findings>,
 }
@@ -86,7 +88,13 @@ impl Scan<'_> {
 impl<'a> Scanner<'a> {
     pub(crate) fn new(scan: &'a Scan<'a>, sink: &'a dyn Sink) -> Self {
         let seen = (!scan.keep_duplicates).then(Seen::new);
-        Self { scan, sink, seen, kinds: Kinds::default(), findings: Mutex::default() }
+        let passing_hasher = (!scan.columns.contains(&Column::LineHash)).then(Default::default);
+        Self { scan, sink, seen, passing_hasher, kinds: Kinds::default(), findings: Mutex::default() }
+    }
+
+    /// Makes raw lines comparable with stored ones.
+    pub(crate) fn use_stable_hashes(&mut self) {
+        self.passing_hasher = None;
     }
 
     pub(crate) fn read_feed(&self, feed: &Arc<Feed>) -> Result<()> {

@@ -1,5 +1,6 @@
 //! The hashes of the lines seen so far.
 
+use std::collections::HashSet;
 use std::hash::{BuildHasherDefault, Hasher};
 use std::sync::Mutex;
 
@@ -11,9 +12,11 @@ const SECONDS_SHIFT: u32 = 6;
 const SETS: usize = 1 << 14;
 
 #[derive(Default)]
-struct AlreadyHashed(u64);
+pub(super) struct Unchanged(u64);
 
-impl Hasher for AlreadyHashed {
+pub(super) type AlreadyHashed = BuildHasherDefault<Unchanged>;
+
+impl Hasher for Unchanged {
     fn finish(&self) -> u64 {
         self.0
     }
@@ -29,7 +32,7 @@ impl Hasher for AlreadyHashed {
 
 #[derive(Default)]
 #[repr(align(64))]
-struct Set(Mutex<hashbrown::HashSet<u64, BuildHasherDefault<AlreadyHashed>>>);
+struct Set(Mutex<HashSet<u64, AlreadyHashed>>);
 
 pub(super) struct Seen(Box<[Set]>);
 
@@ -40,6 +43,13 @@ impl Seen {
 
     #[inline]
     pub(super) fn is_new(&self, time: i64, hash: u64) -> bool {
-        lock(&self.0[(time >> SECONDS_SHIFT) as usize % SETS].0).insert(hash)
+        let index = (time >> SECONDS_SHIFT) as usize % SETS;
+        let mut set = lock(&self.0[index].0);
+        // Growing by many small steps would cost more than the look-ups.
+        if set.len() == set.capacity() && set.len() < 100 {
+            let more = if set.is_empty() { 14 } else { 200 };
+            set.reserve(more);
+        }
+        set.insert(hash)
     }
 }

@@ -17,7 +17,7 @@ COLUMNS = (
 NUMBERS = {"status", "bytes_sent", "object_size", "total_time_ms", "turnaround_time_ms"}
 QUERIES = {
     "usage": "SELECT bucket, count(*) AS n, sum(bytes_sent) AS b FROM logs GROUP BY bucket",
-    "top": "SELECT remote_ip, count(*) AS n, sum(bytes_sent) AS b FROM logs GROUP BY remote_ip ORDER BY b DESC LIMIT 10",
+    "top": "SELECT remote_ip, count(*) AS n, sum(bytes_sent) AS b FROM logs GROUP BY remote_ip ORDER BY b DESC NULLS LAST LIMIT 10",
 }
 TIME_FORMAT = "[%d/%b/%Y:%H:%M:%S"
 

@@ -3,7 +3,7 @@
 WITH steps AS (
     SELECT bucket, key, time, operation, object_size, uri_param(request_uri, 'uploadId') AS upload_id
     FROM logs
-    WHERE status < 400
+    WHERE coalesce(status, 0) < 400
       AND operation IN ('REST.PUT.PART', 'REST.COPY.PART', 'REST.POST.UPLOAD', 'REST.DELETE.UPLOAD', 'S3.DELETE.UPLOAD')
 ),
 -- A lifecycle rule's record names the key, and no upload.

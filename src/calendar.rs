@@ -31,8 +31,15 @@ pub(crate) fn between(one: &Span, other: &Span) -> Span {
     one.end.min(other.end)..one.start.max(other.start)
 }
 
+static PINNED_NOW: std::sync::OnceLock<i64> = std::sync::OnceLock::new();
+
 pub(crate) fn now() -> i64 {
-    Utc::now().timestamp()
+    PINNED_NOW.get().copied().unwrap_or_else(|| Utc::now().timestamp())
+}
+
+/// Makes `yesterday` and `now()` mean the same in every process of one job.
+pub(crate) fn pin_now(time: i64) {
+    PINNED_NOW.get_or_init(|| time);
 }
 
 /// The UTC day, in days since 1970.

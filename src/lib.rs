@@ -1,4 +1,10 @@
-#![allow(dead_code, unused_imports)]
+//! Usage, charges and error rates from Amazon S3 server access logs.
+//!
+//! [`parse_line`] reads one line of a log. [`run`] runs any command of the `s3ledger` binary.
+
+#![forbid(unsafe_code)]
+#![warn(missing_docs)]
+
 mod analysis;
 mod billing;
 mod calendar;

@@ -1,4 +1,5 @@
-//! SQL over the logs: streamed where each record stands alone, else over the columns in memory.
+//! SQL over the logs: streamed where each record stands alone, summed as it is read where
+//! that is possible, and else over the columns in memory.
 
 use std::sync::Mutex;
 
@@ -18,11 +19,43 @@ use crate::units;
 
 type Emit<'a> = &'a mut (dyn FnMut(DataFrame) -> Result<()> + Send);
 
+/// Enough records at once that sums are far fewer, and few enough that memory stays small.
+const ROWS_REDUCED_AT_ONCE: usize = 1 << 20;
+
 enum Handling<'a> {
     /// With the number of rows that are still wanted.
     Stream(u64, Emit<'a>),
-    /// With their size.
-    Keep(Vec<DataFrame>, u64),
+    Keep(Pile),
+    /// Records that wait, and the sums of those before.
+    Reduce(Pile, Pile),
+}
+
+#[derive(Default)]
+struct Pile {
+    frames: Vec<DataFrame>,
+    rows: usize,
+    bytes: u64,
+}
+
+impl Pile {
+    fn add(&mut self, rows: DataFrame, memory_limit: u64) -> Result<()> {
+        // Polars leaves out the 16 bytes that point to each text.
+        self.bytes += (rows.estimated_size() + 16 * rows.height() * rows.width()) as u64;
+        self.rows += rows.height();
+        self.frames.push(rows);
+        if self.bytes > memory_limit {
+            bail!(
+                "the query needs more than the {} of memory that it may hold. Narrow it with --day, --month or WHERE, \
+                 name fewer columns, leave out ORDER BY so that rows stream, use `usage --by` for sums, or raise --max-memory",
+                units::bytes(memory_limit as f64)
+            );
+        }
+        Ok(())
+    }
+
+    fn take(&mut self) -> Result<DataFrame> {
+        stack(std::mem::take(self).frames)
+    }
 }
 
 struct Collector<'a> {
@@ -46,15 +79,15 @@ impl Sink for Collector<'_> {
                     return Err(Stop.into());
                 }
             }
-            Handling::Keep(frames, size) => {
-                *size += rows.estimated_size() as u64 + 16 * (rows.height() * rows.width()) as u64;
-                frames.push(rows);
-                if *size > self.memory_limit {
-                    bail!(
-                        "the query needs more than the {} of memory that it may hold. Narrow it with --day, --month or WHERE, \
-                         name fewer columns, leave out ORDER BY so that rows stream, use `usage --by` for sums, or raise --max-memory",
-                        units::bytes(self.memory_limit as f64)
-                    );
+            Handling::Keep(pile) => pile.add(rows, self.memory_limit)?,
+            Handling::Reduce(records, sums) => {
+                records.add(rows, u64::MAX)?;
+                if records.rows >= ROWS_REDUCED_AT_ONCE || records.bytes > self.memory_limit / 4 {
+                    sums.add(self.statement.reduce(records.take()?, false)?, self.memory_limit)?;
+                    if sums.rows > ROWS_REDUCED_AT_ONCE.max(2 * sums.frames[0].height()) {
+                        let merged = self.statement.reduce(sums.take()?, true)?;
+                        sums.add(merged, self.memory_limit)?;
+                    }
                 }
             }
         }
@@ -91,6 +124,7 @@ pub(crate) fn run_query(
         Some(_) => inquiry.threads = 1,
         None => statement.settle_order(),
     }
+    let reduces = streams.is_none() && !stages.has_late_work(&wanted) && statement.reduce_early();
     let traffic = stages.needs_billing(&wanted).then_some(Column::Traffic);
     let detail = Detail { billing: traffic.is_some(), ..Detail::default() };
     let scan = inquiry.scan(
@@ -108,22 +142,33 @@ pub(crate) fn run_query(
             .collect(),
         observer: inquiry.observer,
         memory_limit,
-        handling: Mutex::new(
-            streams.map_or(Handling::Keep(Vec::new(), 0), |wanted| Handling::Stream(wanted, &mut *emit)),
-        ),
+        handling: Mutex::new(match streams {
+            Some(wanted) => Handling::Stream(wanted, &mut *emit),
+            None if reduces => Handling::Reduce(Pile::default(), Pile::default()),
+            None => Handling::Keep(Pile::default()),
+        }),
     };
     if streams.is_none() {
         collector.batch(DataFrame::empty_with_schema(&scan.schema()))?;
     }
     let findings = inquiry.logs.scan(&scan, &collector)?;
-    let Handling::Keep(frames, _) = unlock(collector.handling) else { return Ok((findings, Vec::new())) };
+    let mut pile = match unlock(collector.handling) {
+        Handling::Stream(..) => return Ok((findings, Vec::new())),
+        Handling::Keep(pile) => pile,
+        Handling::Reduce(mut records, mut sums) => {
+            if !records.frames.is_empty() {
+                sums.add(statement.reduce(records.take()?, false)?, memory_limit)?;
+            }
+            sums
+        }
+    };
     // Input that allows no result must not seem to give an empty one.
     if findings.summary.allows_no_result() {
         return Ok((findings, Vec::new()));
     }
     admit(&findings.summary)?;
     let pricing = Pricing::new(inquiry.rules, &findings);
-    let rows = stages.late(stack(frames)?, &wanted, &pricing)?;
+    let rows = stages.late(pile.take()?, &wanted, &pricing)?;
     let mut notes = Vec::new();
     if stages.needs_cost(&wanted) {
         let records =
@@ -132,7 +177,7 @@ pub(crate) fn run_query(
             .map(|(kind, bytes_sent)| (kind as usize, Quantities { records: 1, bytes_sent, bytes_moved: 0 }));
         notes = Selected::new(&pricing, records).notes(&inquiry, &findings.evidence);
     }
-    emit(statement.run(rows.select(wanted.iter().map(Column::name))?)?)
-        .or_else(|error| error.downcast::<Stop>().map(drop))?;
+    let rows = if reduces { rows } else { rows.select(wanted.iter().map(Column::name))? };
+    emit(statement.run(rows)?).or_else(|error| error.downcast::<Stop>().map(drop))?;
     Ok((findings, notes))
 }

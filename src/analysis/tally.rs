@@ -6,14 +6,15 @@ use anyhow::Result;
 use polars::prelude::{self as pl, DataFrame, DataType, Expr, IntoLazy, col, len, lit};
 
 use super::inquiry::distinct;
-use super::pricing::SUMS;
+use super::pricing::{SUMS, integers};
 use super::stages::Stages;
 use super::{Inquiry, Pricing};
 use crate::billing::{Assessment, Detail, Traffic};
 use crate::calendar::{self, MICROS, Span};
 use crate::record::Field;
+use crate::store::spread::Partial;
 use crate::table::{BillingColumn, Column, Findings, Flaw, Sink};
-use crate::threads::{lock, unlock};
+use crate::threads::lock;
 
 /// Partial sums are merged when they pass this many rows, and twice what the last merge left.
 const ROWS_BEFORE_MERGING: usize = 1 << 19;
@@ -95,6 +96,19 @@ fn merge(frames: Vec<DataFrame>, keys: &[Expr]) -> Result<DataFrame> {
     Ok(stack(frames)?.lazy().group_by(keys).agg(SUMS.map(|name| col(name).sum())).collect()?)
 }
 
+impl Partials {
+    fn add(&mut self, rows: DataFrame, keys: &[Expr]) -> Result<()> {
+        self.frames.push(rows);
+        if self.frames.iter().map(DataFrame::height).sum::<usize>()
+            > ROWS_BEFORE_MERGING.max(2 * self.rows_after_merge)
+        {
+            let merged = merge(std::mem::take(&mut self.frames), keys)?;
+            *self = Self { rows_after_merge: merged.height(), frames: vec![merged] };
+        }
+        Ok(())
+    }
+}
+
 impl Sink for Reducer<'_> {
     fn batch(&self, batch: DataFrame) -> Result<()> {
         let batch = self.stages.early(batch)?;
@@ -109,14 +123,7 @@ impl Sink for Reducer<'_> {
                     .filter(time().gt_eq(lit(span.start * MICROS)).and(time().lt(lit(span.end * MICROS))));
             }
             let partial = rows.group_by(keys).agg(&sums).collect()?;
-            let mut partials = lock(partials);
-            partials.frames.push(partial);
-            if partials.frames.iter().map(DataFrame::height).sum::<usize>()
-                > ROWS_BEFORE_MERGING.max(2 * partials.rows_after_merge)
-            {
-                let merged = merge(std::mem::take(&mut partials.frames), keys)?;
-                *partials = Partials { rows_after_merge: merged.height(), frames: vec![merged] };
-            }
+            lock(partials).add(partial, keys)?;
         }
         Ok(())
     }
@@ -127,6 +134,26 @@ impl Sink for Reducer<'_> {
 
     fn flaw(&self, flaw: &Flaw) -> Result<()> {
         self.observer.flaw(flaw)
+    }
+}
+
+impl Partial for Reducer<'_> {
+    fn take(&self) -> Result<Vec<DataFrame>> {
+        self.groupings
+            .iter()
+            .map(|(_, keys, partials)| merge(std::mem::take(&mut lock(partials).frames), keys))
+            .collect()
+    }
+
+    fn add(&self, sums: Vec<DataFrame>, numbers: &[i64]) -> Result<()> {
+        let name = Column::Traffic.name();
+        for ((_, keys, partials), mut rows) in self.groupings.iter().zip(sums) {
+            let kinds: Vec<_> =
+                integers(&rows, &name)?.into_iter().map(|kind| numbers[kind as usize]).collect();
+            rows.with_column(pl::Column::new(name.as_str().into(), kinds))?;
+            lock(partials).add(rows, keys)?;
+        }
+        Ok(())
     }
 }
 
@@ -169,12 +196,11 @@ impl Tally {
         };
         // An empty batch gives each result its columns, should no record come.
         reducer.batch(DataFrame::empty_with_schema(&scan.schema()))?;
-        let findings = inquiry.logs.scan(&scan, &reducer)?;
-        let merged = reducer
-            .groupings
-            .into_iter()
-            .map(|(grouping, keys, partials)| Ok((grouping.clone(), merge(unlock(partials).frames, &keys)?)));
-        let sums = merged.collect::<Result<_>>()?;
+        let findings = match &inquiry.logs.task {
+            None => inquiry.logs.scan(&scan, &reducer)?,
+            Some(task) => task.run(inquiry.logs, &scan, &reducer)?,
+        };
+        let sums = groupings.iter().cloned().zip(reducer.take()?).collect();
         Ok(Self { findings, stages, sums })
     }
 

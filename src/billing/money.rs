@@ -160,7 +160,7 @@ impl<'de> Deserialize<'de> for Price {
 
 /// A decimal that a config wrote with or without quotes. A float prints as the shortest text that
 /// reads back the same, which is the text that was written.
-pub(crate) fn decimal_text<'de, D: Deserializer<'de>>(deserializer: D) -> Result<String, D::Error> {
+fn decimal_text<'de, D: Deserializer<'de>>(deserializer: D) -> Result<String, D::Error> {
     #[derive(Deserialize)]
     #[serde(untagged, expecting = "expected a decimal number, like \"0.09\"")]
     enum Written {

@@ -7,7 +7,7 @@ use crate::record::caller::Caller;
 use crate::record::{DASH, Field, Record, host};
 
 /// Where a request came from, before the bucket's own region is known.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
 pub(crate) enum Peer<T> {
     Internet,
     CloudFront,
@@ -42,7 +42,7 @@ pub(crate) struct Detail {
 
 /// A kind of traffic. Records of one kind differ only in their sizes, so reports add those up
 /// first and apply the rules once for each kind. `T` is borrowed bytes during a scan, then text.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Traffic<T = Box<str>> {
     pub(crate) bucket: T,
     pub(crate) operation: T,

@@ -42,6 +42,9 @@ pub(super) struct Global {
     /// Write the run's counts, notes and exit status as JSON
     #[arg(long, global = true, value_name = "FILE")]
     pub(super) summary_json: Option<PathBuf>,
+    /// Do one step of a job that spark/s3ledger_spark.py runs. The order comes on standard input
+    #[arg(long, global = true, hide = true)]
+    pub(super) task: bool,
     #[command(flatten)]
     pub(super) s3: S3,
 }

@@ -12,6 +12,7 @@ use super::console::Console;
 use crate::calendar::DAY;
 use crate::mistake::mistake;
 use crate::s3::{Client, Settings};
+use crate::store::spread::{Order, Task};
 use crate::store::{Address, Backend, Logs, Source, Writer};
 use crate::threads::{self, block_on};
 
@@ -23,15 +24,16 @@ pub(super) struct Context {
     pub(super) console: Console,
     pub(super) zone: Tz,
     pub(super) threads: usize,
+    pub(super) order: Option<Order>,
     client: OnceLock<Arc<Client>>,
 }
 
 impl Context {
-    pub(super) fn new(global: Global) -> Result<Self> {
+    pub(super) fn new(global: Global, order: Option<Order>) -> Result<Self> {
         let (console, config) = (Console::new(global.quiet), Config::load(global.config.as_deref())?);
         let (zone, threads) =
             (global.tz.or(config.zone()).unwrap_or(Tz::UTC), global.threads.unwrap_or_else(threads::cores));
-        Ok(Self { global, config, console, zone, threads, client: OnceLock::new() })
+        Ok(Self { global, config, console, zone, threads, order, client: OnceLock::new() })
     }
 
     pub(super) fn timeout(&self) -> Duration {
@@ -61,14 +63,22 @@ impl Context {
     }
 
     pub(super) fn logs(&self, sources: &[Source], time: &Time) -> Result<Logs> {
-        if sources.is_empty() {
-            return Err(mistake!(
-                "name a SOURCE: a file, a folder, s3://BUCKET/PREFIX or a store. `sources` in s3ledger.toml can name it too"
-            ));
-        }
-        Logs::find(sources, time.max_delay.or(self.config.max_delay()).unwrap_or(DEFAULT_MAX_DELAY), &|| {
-            self.client()
-        })
+        let max_delay = time.max_delay.or(self.config.max_delay()).unwrap_or(DEFAULT_MAX_DELAY);
+        let mut logs = match &self.order {
+            Some(order) if order.is_for_executor() => Logs::find(&[], max_delay, &|| self.client())?,
+            _ if sources.is_empty() => {
+                return Err(mistake!(
+                    "name a SOURCE: a file, a folder, s3://BUCKET/PREFIX or a store. `sources` in s3ledger.toml can name it too"
+                ));
+            }
+            _ => Logs::find(sources, max_delay, &|| self.client())?,
+        };
+        logs.task = self
+            .order
+            .clone()
+            .map(|order| Task::new(order, self.config.digest(), &|| self.client()))
+            .transpose()?;
+        Ok(logs)
     }
 
     /// The store that is named, or else the config's.

@@ -16,9 +16,9 @@ pub(super) struct Args {
     #[arg(long, value_name = "DIM,...", value_delimiter = ',')]
     by: Vec<String>,
     #[command(flatten)]
-    read: Read,
+    pub(super) read: Read,
     #[command(flatten)]
-    output: Output,
+    pub(super) output: Output,
 }
 
 #[derive(clap::Args)]

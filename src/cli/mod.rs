@@ -24,6 +24,7 @@ mod report;
 mod statements;
 mod status;
 mod sync;
+mod task;
 
 use std::ffi::OsString;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -34,6 +35,7 @@ use clap::{Parser, Subcommand};
 
 use crate::analysis::Topic;
 use crate::mistake::Mistake;
+use crate::store::spread::Reply;
 use context::Context;
 
 /// In rising order of precedence.
@@ -143,8 +145,9 @@ enum Command {
     Man,
 }
 
-fn dispatch(cli: Cli) -> Result<Exit> {
-    let context = || Context::new(cli.global.clone());
+fn dispatch(mut cli: Cli) -> Result<Exit> {
+    let order = cli.global.task.then(|| task::take_order(&mut cli)).transpose()?;
+    let context = || Context::new(cli.global.clone(), order.clone());
     match cli.command {
         Command::Report(args) => report::run(&context()?, &args),
         Command::Usage(args) => figures::run(&context()?, Topic::Usage, &args, false),
@@ -194,6 +197,9 @@ pub fn run(arguments: impl IntoIterator<Item = impl Into<OsString> + Clone>) -> 
     let summary_file = cli.global.summary_json.clone();
     let (exit, error) = match catch_unwind(AssertUnwindSafe(|| dispatch(cli))) {
         Ok(Ok(exit)) => (exit, None),
+        Ok(Err(error)) if error.is::<Reply>() => {
+            return ExitCode::from(printer::print(&error.to_string()).unwrap_or(Exit::Failed).code());
+        }
         Ok(Err(error)) => {
             (if error.is::<Mistake>() { Exit::WrongCall } else { Exit::Failed }, Some(format!("{error:#}")))
         }

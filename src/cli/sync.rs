@@ -31,7 +31,7 @@ pub(super) struct Args {
 }
 
 impl Args {
-    pub(super) fn logs(&self, context: &Context) -> Result<store::Logs> {
+    fn logs(&self, context: &Context) -> Result<store::Logs> {
         if self.filter.is_some() {
             return Err(mistake!(
                 "sync takes no --where: it stores objects whole, so that the store can replace them. Filter when you read the store"
@@ -55,13 +55,19 @@ pub(super) fn run(context: &Context, args: &Args) -> Result<Exit> {
     }
     let plan =
         SyncPlan { logs: &logs, period, rescan: args.rescan, threads: context.threads, observer: &judge };
-    let writer = context.writer(backend.clone())?;
-    let synced =
-        context.console.with_progress(&logs.progress, || writer.run(|writer| store::sync(writer, &plan)))?;
+    let synced = match &logs.task {
+        Some(task) => task.sync(&plan, &backend, &|| context.writer(backend.clone()))?,
+        None => {
+            let writer = context.writer(backend.clone())?;
+            context
+                .console
+                .with_progress(&logs.progress, || writer.run(|writer| store::sync(writer, &plan)))?
+        }
+    };
     conclude(context, &judge, &logs, &backend.address(), &synced)
 }
 
-pub(super) fn conclude(
+fn conclude(
     context: &Context,
     judge: &Judge,
     logs: &store::Logs,

@@ -52,7 +52,8 @@ pub(crate) fn to_html(heading: &Heading, rows: &[Row]) -> Result<String> {
 
 /// A table of all statements, for the terminal.
 pub(crate) fn overview(statements: &[Statement], files: &[String]) -> Result<String> {
-    let figures: [(&str, fn(&Statement) -> i128); 3] = [
+    type Figure = fn(&Statement) -> i128;
+    let figures: [(&str, Figure); 3] = [
         ("owner_paid_usd", |statement| statement.owner_paid),
         ("requester_paid_usd", |statement| statement.requester_paid),
         ("due_usd", |statement| statement.due),

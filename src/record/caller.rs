@@ -6,7 +6,7 @@ const ANONYMOUS_ID: &[u8] = b"65a011a29cdf8ec533ec3d1ccaae921c";
 const CLOUDFRONT_ID_LENGTH: usize = 96;
 
 /// Who made a request, as far as billing cares.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
 pub(crate) enum Caller<T> {
     Anonymous,
     CloudFront,

@@ -9,7 +9,7 @@
 //! by the known tail ends the agent. Both of those are S3's own text, whatever stands between.
 
 use nom::Parser;
-use nom::combinator::{peek, verify};
+use nom::combinator::peek;
 
 use super::error::{Ambiguity, Cause, ParseError};
 use super::tail::{self, Fit};
@@ -32,11 +32,16 @@ type Step<'a, T> = Result<T, (Cause, &'a [u8])>;
 /// Parses a trimmed line into a blank record. Records are large, so the caller owns the place.
 #[inline]
 pub(crate) fn parse_into<'a>(line: &'a [u8], record: &mut Record<'a>) -> Result<(), ParseError> {
-    head(line, record)
-        .and_then(|rest| request(rest, record))
-        .and_then(|rest| headers_and_tail(rest, record))
-        .map(|()| dialect::recognise(record))
-        .map_err(|(cause, rest)| explain(line, cause, rest))
+    rules(line, record).map_err(|(cause, rest)| explain(line, cause, rest))
+}
+
+#[inline(always)]
+fn rules<'a>(line: &'a [u8], record: &mut Record<'a>) -> Step<'a, ()> {
+    let rest = head(line, record)?;
+    let rest = request(rest, record)?;
+    headers_and_tail(rest, record)?;
+    dialect::recognise(record);
+    Ok(())
 }
 
 #[cold]

@@ -17,7 +17,7 @@ pub(crate) enum KeyForm {
 
 /// The real key.
 pub(super) fn decode<'a>(written: &'a [u8], form: KeyForm, operation: &[u8]) -> Cow<'a, str> {
-    let unescaped = || Cow::from(percent_encoding::percent_decode(written));
+    let unescaped = || text::percent_decode(written);
     text::lossless_cow(match form {
         _ if form == KeyForm::Plain || !is_encoded(written) => written.into(),
         KeyForm::ByOperation if operation::is_request(operation) => {

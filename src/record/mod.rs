@@ -121,7 +121,7 @@ pub fn parse_line(line: &[u8]) -> Result<Record<'_>, ParseError> {
 }
 
 /// Drops what editors add around a line: a byte-order mark and white space.
-#[inline]
+#[inline(always)]
 pub(crate) fn trim_line(line: &[u8]) -> &[u8] {
     line.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(line).trim_ascii()
 }
@@ -144,6 +144,7 @@ impl<'a> Record<'a> {
 
     /// A field as the `logs` table holds it: `None` for `-` and for an anonymous requester, the
     /// key decoded, signatures masked, and bytes that are not UTF-8 as `%XX`.
+    #[inline]
     pub fn text(&self, field: Field) -> Option<Cow<'a, str>> {
         let written = self.present(field);
         match field {
@@ -194,17 +195,20 @@ impl<'a> Record<'a> {
     }
 
     /// A field as written, less its quotes.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn raw(&self, field: Field) -> &'a [u8] {
         self.fields[field as usize]
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn present(&self, field: Field) -> Option<&'a [u8]> {
-        Some(self.raw(field)).filter(|value| *value != DASH)
+        match self.raw(field) {
+            [b'-'] => None,
+            value => Some(value),
+        }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn set(&mut self, field: Field, value: &'a [u8]) {
         self.fields[field as usize] = value;
     }

@@ -1,14 +1,14 @@
 //! What an operation's name says. The set of names is open.
 
 /// Whether a client sent it. `BATCH.*` and `S3.*` records are S3's own bookkeeping.
-#[inline]
+#[inline(always)]
 pub(crate) fn is_request(operation: &[u8]) -> bool {
     !operation.starts_with(b"S3.") && !operation.starts_with(b"BATCH.")
 }
 
 /// Whether it brought an object's bytes in. Completing a multipart upload repeats the size of its
 /// parts, so it does not count.
-#[inline]
+#[inline(always)]
 pub(crate) fn is_upload(operation: &[u8], status: Option<u16>) -> bool {
     match operation {
         b"REST.PUT.OBJECT" | b"REST.PUT.PART" | b"SOAP.PUT.OBJECT" => matches!(status, Some(200..300)),
@@ -19,7 +19,7 @@ pub(crate) fn is_upload(operation: &[u8], status: Option<u16>) -> bool {
 }
 
 /// Whether it is the half of a copy that the source bucket logs.
-#[inline]
+#[inline(always)]
 pub(crate) fn is_copy_source(operation: &[u8]) -> bool {
     matches!(operation, b"REST.COPY.OBJECT_GET" | b"REST.COPY.PART_GET")
 }

@@ -38,8 +38,28 @@ fn escape_invalid(bytes: &[u8]) -> String {
 /// Undoes form encoding: `+` is a space, and an invalid escape stays as it is.
 pub(crate) fn form_decode(bytes: &[u8]) -> Cow<'_, [u8]> {
     if !bytes.contains(&b'+') {
-        return percent_encoding::percent_decode(bytes).into();
+        return percent_decode(bytes);
     }
     let spaced: Vec<u8> = bytes.iter().map(|&byte| if byte == b'+' { b' ' } else { byte }).collect();
-    Cow::Owned(percent_encoding::percent_decode(&spaced).collect())
+    Cow::Owned(percent_decode(&spaced).into_owned())
+}
+
+/// Hands the crate only the escapes, since it goes through the text between them byte by byte.
+pub(super) fn percent_decode(bytes: &[u8]) -> Cow<'_, [u8]> {
+    let (mut decoded, mut copied) = (Vec::new(), 0);
+    for at in memchr::memchr_iter(b'%', bytes) {
+        if let Some(escape) =
+            bytes.get(at..at + 3).filter(|escape| escape[1..].iter().all(u8::is_ascii_hexdigit))
+        {
+            decoded.reserve(bytes.len() - copied);
+            decoded.extend_from_slice(&bytes[copied..at]);
+            decoded.extend(percent_encoding::percent_decode(escape).next());
+            copied = at + 3;
+        }
+    }
+    if copied == 0 {
+        return bytes.into();
+    }
+    decoded.extend_from_slice(&bytes[copied..]);
+    decoded.into()
 }

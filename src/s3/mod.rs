@@ -24,8 +24,7 @@ pub(crate) mod xml;
 use std::fmt;
 use std::str::FromStr;
 
-pub(crate) use acl::{Grant, Grantee};
-pub(crate) use audit::Audit;
+pub(crate) use acl::Grant;
 pub(crate) use bucket::{KeyLayout, Logging};
 pub(crate) use client::Client;
 pub(crate) use download::Download;
@@ -36,7 +35,7 @@ pub(crate) use settings::{Addressing, Settings, Signature};
 pub(crate) use write::Condition;
 
 /// A bucket and a key, or the start of keys.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Location {
     pub(crate) bucket: String,
     pub(crate) key: String,

@@ -73,12 +73,33 @@ pub(crate) struct Remarks {
     pub(crate) empty_prefixes: Vec<String>,
 }
 
+/// In what order threads get the objects, and the pieces of each.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Order {
+    /// As they were named, and all on one thread.
+    Strict,
+    /// About as they were named, which keeps records of one time together.
+    Loose,
+    /// From so many places at once. Threads that read the same minutes would take the duplicate
+    /// check's memory from each other's caches.
+    Apart(usize),
+}
+
+impl Order {
+    fn arrange<T>(self, items: Vec<T>) -> Vec<T> {
+        let Self::Apart(lanes) = self else { return items };
+        let length = items.len().div_ceil(lanes).max(1);
+        let mut placed: Vec<_> = items.into_iter().enumerate().collect();
+        placed.sort_by_key(|(index, _)| index % length);
+        placed.into_iter().map(|(_, item)| item).collect()
+    }
+}
+
 pub(crate) struct Feed {
     queue: Mutex<Queue>,
     changed: Condvar,
     is_stopped: AtomicBool,
-    /// One thread gets the objects in the order in which they were named.
-    pub(super) is_ordered: bool,
+    order: Order,
     pub(super) progress: Arc<Progress>,
     pub(super) remarks: Mutex<Remarks>,
 }
@@ -107,21 +128,23 @@ impl Read for Metered {
 type Visit<'a> = &'a mut dyn FnMut(&Block) -> anyhow::Result<()>;
 
 impl Feed {
-    pub(crate) fn new(progress: &Arc<Progress>, is_ordered: bool) -> Arc<Self> {
+    pub(crate) fn new(progress: &Arc<Progress>, order: Order) -> Arc<Self> {
         let (queue, remarks) = Default::default();
         Arc::new(Self {
             queue,
             changed: Condvar::new(),
             is_stopped: false.into(),
-            is_ordered,
+            order,
             progress: progress.clone(),
             remarks,
         })
     }
 
     /// Adds files and standard input.
-    pub(crate) fn add_local(&self, objects: impl IntoIterator<Item = Arc<Object>>) {
-        lock(&self.queue).work.extend(objects.into_iter().map(|object| Work::Open(object, None)));
+    pub(crate) fn add_local(&self, objects: Vec<Arc<Object>>) {
+        lock(&self.queue)
+            .work
+            .extend(self.order.arrange(objects).into_iter().map(|object| Work::Open(object, None)));
     }
 
     pub(super) fn add_fetched(&self, object: Arc<Object>, bytes: Reader) {
@@ -148,7 +171,7 @@ impl Feed {
     }
 
     pub(crate) fn is_ordered(&self) -> bool {
-        self.is_ordered
+        self.order == Order::Strict
     }
 
     pub(super) fn is_stopped(&self) -> bool {
@@ -204,7 +227,10 @@ impl Feed {
                     && Form::of(&start) == Form::Plain
                 {
                     let file = Arc::new(SplitFile::new(file, object.clone()));
-                    (1..file.piece_count())
+                    self.order
+                        .arrange((0..file.piece_count()).collect())
+                        .into_iter()
+                        .skip(1)
                         .rev()
                         .for_each(|index| self.push(Work::Piece(file.clone(), index), true));
                     return Ok(Work::Piece(file, 0));
@@ -274,7 +300,7 @@ impl Feed {
             stream.lines_read +=
                 memchr::memchr_iter(b'\n', text.bytes).count() as u64 + u64::from(text.is_overlong);
             // Downloads take turns, so that all their connections keep flowing.
-            self.push(Work::Stream(stream), self.is_ordered || !matches!(object.place, Place::Remote(_)));
+            self.push(Work::Stream(stream), self.is_ordered() || !matches!(object.place, Place::Remote(_)));
         }
         visit(&Block::new(&object, text, LinesBefore::Counted(lines_before)))
     }

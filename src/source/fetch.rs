@@ -10,7 +10,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 
 use super::decode::Reader;
 use super::remote::Lister;
-use super::{Feed, Object, Place, Progress};
+use super::{Feed, Object, Order, Place, Progress};
 use crate::s3::{self, Client, Download};
 use crate::threads::{lock, runtime};
 
@@ -99,8 +99,9 @@ impl Feed {
         objects: &[Arc<Object>],
         client: Option<&Arc<Client>>,
         progress: &Arc<Progress>,
+        order: Order,
     ) -> Arc<Self> {
-        let feed = Self::new(progress, false);
+        let feed = Self::new(progress, order);
         let (remote, local): (Vec<_>, Vec<_>) =
             objects.iter().cloned().partition(|object| matches!(object.place, Place::Remote(_)));
         feed.add_local(local);
@@ -138,7 +139,7 @@ impl Feed {
         });
         runtime().spawn(async move {
             let _busy = busy;
-            let mut arrivals = match feed.is_ordered {
+            let mut arrivals = match feed.is_ordered() {
                 true => downloads.buffered(concurrency).boxed(),
                 false => downloads.buffer_unordered(concurrency).boxed(),
             };

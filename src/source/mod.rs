@@ -15,7 +15,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicI64, AtomicU64};
 
 pub(crate) use decode::{open_decoded, read_text};
-pub(crate) use feed::{Block, Feed};
+pub(crate) use feed::{Block, Feed, Order};
 pub(crate) use lines::MAX_LINE_BYTES;
 pub(crate) use log_key::{KeyWindow, LogKey};
 pub(crate) use progress::Progress;
@@ -23,7 +23,7 @@ pub(crate) use progress::Progress;
 use crate::s3::Location;
 
 /// A file, an S3 object or standard input.
-#[derive(Debug)]
+#[derive(Debug, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Object {
     /// As messages and `log_object` show it.
     pub(crate) name: String,
@@ -40,7 +40,7 @@ pub(crate) struct Object {
     pub(crate) unended_at: AtomicU64,
 }
 
-#[derive(Debug)]
+#[derive(Debug, serde::Serialize, serde::Deserialize)]
 pub(crate) enum Place {
     Stdin,
     File(PathBuf),

@@ -9,7 +9,7 @@ use super::Object;
 use super::lines::{BLOCK_BYTES, Lines};
 use crate::threads::lock;
 
-const PIECE_BYTES: u64 = 4 << 20;
+const PIECE_BYTES: u64 = 8 << 20;
 /// How far to read at a time while looking for the end of a line.
 const LOOK_AHEAD: usize = 8 << 10;
 

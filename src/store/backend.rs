@@ -15,7 +15,7 @@ use super::bucket::Bucket;
 use super::disk::Disk;
 use crate::s3::{Client, Location};
 
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub(crate) enum Address {
     Disk(PathBuf),
     Bucket(Location),

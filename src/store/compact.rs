@@ -22,7 +22,8 @@ const TINY_FILES: usize = 4;
 const BUDGET_BYTES: u64 = 256 << 20;
 
 fn rewrite(sources: &[DataFile], without: Option<i64>, files: &Files) -> Result<Option<DataFile>> {
-    let (output, columns) = (ParquetWriter::new(files)?, Column::stored().collect::<Vec<_>>());
+    let columns: Vec<_> = Column::stored().collect();
+    let output = ParquetWriter::new(files, columns.clone())?;
     let mut pending = DataFrame::empty();
     for source in sources {
         ParquetReader::for_each(&*files.backend, source, &columns, |mut rows| {

@@ -105,6 +105,7 @@ impl Backend for Disk {
     }
 
     fn scratch(&self) -> Result<NamedTempFile> {
+        let _ = fs::create_dir_all(self.root.join(SCRATCH));
         // The umask decides who may read, as for any file.
         let scratch = tempfile::Builder::new()
             .permissions(Permissions::from_mode(0o666))

@@ -5,7 +5,7 @@ use std::io::{BufRead, BufReader, Write};
 
 use anyhow::Result;
 
-use super::manifest::Day;
+use super::manifest::{Blob, Day};
 use super::writer::Files;
 use super::{Backend, Date, Manifest};
 use crate::source::LogKey;
@@ -20,7 +20,14 @@ pub(super) fn for_each(
     backend: &dyn Backend,
     mut visit: impl FnMut(Flaw) -> Result<()>,
 ) -> Result<()> {
-    let Some(blob) = &day.flaws else { return Ok(()) };
+    day.flaws.iter().try_for_each(|blob| for_each_in(blob, backend, &mut visit))
+}
+
+pub(super) fn for_each_in(
+    blob: &Blob,
+    backend: &dyn Backend,
+    mut visit: impl FnMut(Flaw) -> Result<()>,
+) -> Result<()> {
     let bytes = blob.read(backend)?;
     BufReader::new(zstd::Decoder::new(&bytes[..])?)
         .lines()
@@ -29,7 +36,7 @@ pub(super) fn for_each(
 
 /// One day's new flaws. zstd frames can be joined, so they are packed as they come.
 #[derive(Default)]
-struct Spool {
+pub(super) struct Spool {
     packed: Vec<u8>,
     text: Vec<u8>,
     rejects: u64,
@@ -37,7 +44,7 @@ struct Spool {
 }
 
 impl Spool {
-    fn add(&mut self, flaw: &Flaw) -> Result<()> {
+    pub(super) fn add(&mut self, flaw: &Flaw) -> Result<()> {
         serde_json::to_writer(&mut self.text, flaw)?;
         self.text.write_all(b"\n")?;
         *if flaw.kind == FlawKind::Rejected { &mut self.rejects } else { &mut self.ambiguous } += 1;
@@ -46,6 +53,14 @@ impl Spool {
 
     fn pack(&mut self) -> Result<()> {
         Ok(zstd::stream::copy_encode(&std::mem::take(&mut self.text)[..], &mut self.packed, 0)?)
+    }
+
+    pub(super) fn publish(self, files: &Files) -> Result<Option<Blob>> {
+        let mut day = Day::default();
+        if self.rejects + self.ambiguous > 0 {
+            self.append_to(&mut day, files)?;
+        }
+        Ok(day.flaws)
     }
 
     fn append_to(mut self, day: &mut Day, files: &Files) -> Result<()> {

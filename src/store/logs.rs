@@ -7,12 +7,13 @@ use anyhow::Result;
 use chrono_tz::Tz;
 
 use super::manifest::MANIFEST;
+use super::spread::Task;
 use super::{Address, Snapshot};
 use crate::calendar::{self, ALWAYS, DAY, Span};
 use crate::s3::{self, Client, Location};
 use crate::source::local::Survey;
-use crate::source::remote::Lister;
-use crate::source::{Failure, Feed, KeyWindow, Object, Progress};
+use crate::source::remote::{Lister, Windows};
+use crate::source::{Failure, Feed, KeyWindow, Object, Order, Progress};
 use crate::table::{Column, Findings, Scan, Scanner, Sink, Summary};
 
 /// A SOURCE as it was typed.
@@ -42,6 +43,8 @@ pub(crate) struct Logs {
     pub(crate) max_delay: i64,
     /// What is known before anything is read.
     pub(super) surveyed: Summary,
+    /// This process's part, if it is one of many.
+    pub(crate) task: Option<Task>,
 }
 
 impl Logs {
@@ -83,6 +86,27 @@ impl Logs {
         self.local.is_empty() && self.prefixes.is_empty() && self.stores.is_empty()
     }
 
+    pub(super) fn is_all_remote(&self) -> bool {
+        self.task
+            .as_ref()
+            .and_then(Task::job)
+            .map_or(self.local.is_empty() && self.stores.is_empty(), |job| job.is_all_remote)
+    }
+
+    pub(super) fn listers(&self, scan: &Scan) -> Vec<Lister> {
+        let window = KeyWindow {
+            period: scan.period.start..scan.reach.end,
+            gap: scan.gap.clone(),
+            max_delay: self.max_delay,
+        };
+        let windows: Windows = Arc::new(move |_| window.clone());
+        self.prefixes
+            .iter()
+            .zip(self.client.iter().cycle())
+            .map(|(prefix, client)| Lister::new(client, prefix, windows.clone()))
+            .collect()
+    }
+
     pub(crate) fn surveyed(&self) -> &Summary {
         &self.surveyed
     }
@@ -91,7 +115,7 @@ impl Logs {
     /// that would mean fetching them.
     pub(crate) fn reach_for_rates(&self, period: &Span) -> Span {
         let first_day = calendar::utc_date(period.start);
-        let is_all_remote = self.local.is_empty() && self.stores.is_empty();
+        let is_all_remote = self.is_all_remote();
         let start = calendar::midnight(
             if is_all_remote { first_day } else { calendar::first_of_month(first_day) },
             Tz::UTC,
@@ -115,22 +139,12 @@ impl Logs {
             let failures = store.read(&scanner, scan.threads, &self.progress)?;
             scanner.add_summary(Summary { failures, ..Summary::default() });
         }
-        let feed = Feed::new(&self.progress, is_ordered);
+        let feed =
+            Feed::new(&self.progress, if is_ordered { Order::Strict } else { Order::Apart(scan.threads) });
         self.progress.expect(self.local.len() as u64, self.local.iter().map(|object| object.size).sum());
-        feed.add_local(self.local.iter().cloned());
+        feed.add_local(self.local.clone());
         if let Some(client) = self.client.as_ref().filter(|_| !self.prefixes.is_empty()) {
-            let window = KeyWindow {
-                period: scan.period.start..scan.reach.end,
-                gap: scan.gap.clone(),
-                max_delay: self.max_delay,
-            };
-            let lister = |prefix| {
-                Lister::new(client, prefix, {
-                    let window = window.clone();
-                    Arc::new(move |_| window.clone())
-                })
-            };
-            feed.add_prefixes(client, self.prefixes.iter().map(lister).collect());
+            feed.add_prefixes(client, self.listers(&scan));
         }
         scanner.read_feed(&feed)?;
         scanner.finish()

@@ -19,6 +19,7 @@ mod parquet_writer;
 mod prune;
 mod round;
 mod snapshot;
+pub(crate) mod spread;
 mod sync;
 mod writer;
 

@@ -103,8 +103,9 @@ impl ParquetReader {
     pub(super) fn read(&self, group: usize, columns: &[Column]) -> Result<(DataFrame, u64)> {
         let group = &self.metadata.row_groups[group];
         let locate = |column: &Column| -> Result<_> {
-            let (index, _, field) = SCHEMA.try_get_full(&column.name())?;
-            Ok((&group.parquet_columns()[index], field))
+            let name = column.name();
+            let chunk = group.columns_under_root_iter(&name).and_then(|mut chunks| chunks.next());
+            Ok((chunk.with_context(|| format!("the file has no column {name}"))?, SCHEMA.try_get(&name)?))
         };
         let chunks = columns.iter().map(locate).collect::<Result<Vec<_>>>()?;
         let contents =

@@ -32,8 +32,9 @@ pub(super) const CHECKSUMS_KEY: &str = "s3ledger.block_checksums";
 const ZSTD_LEVEL: i32 = 1;
 
 pub(super) static SCHEMA: LazyLock<ArrowSchema> = LazyLock::new(|| {
-    let fields =
-        Column::stored().map(|column| Field::new(column.name().into(), column.kind().data_type(Tz::UTC)));
+    let fields = Column::stored()
+        .chain([Column::Delivered])
+        .map(|column| Field::new(column.name().into(), column.kind().data_type(Tz::UTC)));
     fields.collect::<Schema>().to_arrow(CompatLevel::newest())
 });
 
@@ -82,6 +83,7 @@ pub(super) struct ParquetWriter {
     output: SharedOutput,
     /// With the records so far, and the times that they span.
     state: Mutex<(FileWriter<SharedOutput>, u64, Span)>,
+    columns: Vec<Column>,
     place: String,
 }
 
@@ -113,7 +115,8 @@ fn encode(rows: &DataFrame, column: &Column) -> Result<Vec<CompressedPage>> {
 }
 
 impl ParquetWriter {
-    pub(super) fn new(files: &Files) -> Result<Self> {
+    /// The columns must be in the store's order.
+    pub(super) fn new(files: &Files, columns: Vec<Column>) -> Result<Self> {
         let scratch = files.backend.scratch()?;
         let file = BufWriter::with_capacity(1 << 18, scratch.as_file().try_clone()?);
         let output = SharedOutput(Arc::new(Mutex::new(Output {
@@ -122,14 +125,15 @@ impl ParquetWriter {
             checksums: Vec::new(),
             is_in_footer: false,
         })));
-        let writer = FileWriter::try_new(output.clone(), SCHEMA.clone(), options(false)?)?;
+        let schema = SCHEMA.try_project(columns.iter().map(Column::name))?;
+        let writer = FileWriter::try_new(output.clone(), schema, options(false)?)?;
         let place = format!("cannot write {}", scratch.path().display());
-        Ok(Self { scratch, output, state: Mutex::new((writer, 0, 0..0)), place })
+        Ok(Self { scratch, output, state: Mutex::new((writer, 0, 0..0)), columns, place })
     }
 
     /// Appends one row group.
     pub(super) fn write(&self, rows: &DataFrame) -> Result<()> {
-        let columns = Column::stored().map(|column| encode(rows, &column)).collect::<Result<Vec<_>>>()?;
+        let columns = self.columns.iter().map(|column| encode(rows, column)).collect::<Result<Vec<_>>>()?;
         let stream = |pages| {
             Ok(DynStreamingIterator::new(fallible_streaming_iterator::convert(
                 <[_]>::iter(pages).map(PolarsResult::Ok),

@@ -13,13 +13,13 @@ use super::manifest::DataFile;
 use super::parquet_writer::{ParquetWriter, extent};
 use super::writer::Files;
 use super::{DELAY_LIMITS, Date, Manifest};
-use crate::calendar::MICROS;
+use crate::calendar::{DAY, MICROS};
 use crate::table::{Column, Flaw, Sink};
 use crate::threads::{lock, unlock};
 
 /// What a round brings to one day.
 #[derive(Debug, Default, Serialize, Deserialize)]
-pub(super) struct Gain {
+pub(crate) struct Gain {
     pub(super) file: Option<DataFile>,
     pub(super) bytes_sent: i64,
     delays: [u64; DELAY_LIMITS.len() + 1],
@@ -87,7 +87,10 @@ impl<'a> Round<'a> {
         let mut days = lock(&self.days);
         let (output, gain) = match days.entry(date) {
             std::collections::btree_map::Entry::Occupied(open) => open.into_mut(),
-            vacant => vacant.or_insert((Arc::new(ParquetWriter::new(self.files)?), Gain::default())),
+            vacant => vacant.or_insert((
+                Arc::new(ParquetWriter::new(self.files, Column::stored().collect())?),
+                Gain::default(),
+            )),
         };
         gain.count(&rows)?;
         let output = output.clone();
@@ -105,19 +108,28 @@ impl<'a> Round<'a> {
     }
 }
 
+/// Hands `visit` the rows of each slice of time, with the slice's number since 1970.
+pub(super) fn by_slice(
+    batch: DataFrame,
+    seconds: i64,
+    mut visit: impl FnMut(i64, DataFrame) -> Result<()>,
+) -> Result<()> {
+    let span = extent(&batch)?;
+    if span.start.div_euclid(seconds) == (span.end - 1).div_euclid(seconds) {
+        return visit(span.start.div_euclid(seconds), batch);
+    }
+    let mut slices: BTreeMap<i64, Vec<IdxSize>> = BTreeMap::new();
+    for (time, row) in batch.column("time")?.datetime()?.physical().into_no_null_iter().zip(0..) {
+        slices.entry(time.div_euclid(seconds * MICROS)).or_default().push(row);
+    }
+    slices
+        .into_iter()
+        .try_for_each(|(slice, rows)| visit(slice, batch.take(&IdxCa::from_vec("".into(), rows))?))
+}
+
 impl Sink for Round<'_> {
     fn batch(&self, batch: DataFrame) -> Result<()> {
-        let span = extent(&batch)?;
-        if Date::of(span.start) == Date::of(span.end - 1) {
-            return self.add_day(Date::of(span.start), batch);
-        }
-        let mut rows_by_day: BTreeMap<Date, Vec<IdxSize>> = BTreeMap::new();
-        for (time, row) in batch.column("time")?.datetime()?.physical().into_no_null_iter().zip(0..) {
-            rows_by_day.entry(Date::of(time.div_euclid(MICROS))).or_default().push(row);
-        }
-        rows_by_day
-            .into_iter()
-            .try_for_each(|(date, rows)| self.add_day(date, batch.take(&IdxCa::from_vec("".into(), rows))?))
+        by_slice(batch, DAY, |day, rows| self.add_day(Date(day as i32), rows))
     }
 
     fn wants_flaws(&self) -> bool {

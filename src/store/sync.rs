@@ -6,6 +6,7 @@ use std::sync::Arc;
 use anyhow::Result;
 use chrono_tz::Tz;
 
+use super::flaws::NewFlaws;
 use super::held::Held;
 use super::ledger::{Entry, Ledger};
 use super::manifest::Addition;
@@ -17,8 +18,8 @@ use crate::calendar::{self, ALWAYS, DAY, Span};
 use crate::record::Field;
 use crate::s3::Location;
 use crate::source::remote::{Lister, Windows};
-use crate::source::{Failure, Feed, KeyWindow, LogKey, Object, Place};
-use crate::table::{Column, Scan, Scanner, Sink, Summary};
+use crate::source::{Failure, Feed, KeyWindow, LogKey, Object, Order, Place};
+use crate::table::{Column, Findings, Scan, Scanner, Sink, Summary};
 use crate::threads::block_on;
 
 /// A round ends at whichever comes first, so a killed sync loses a minute's work at most.
@@ -49,7 +50,7 @@ pub(crate) struct Synced {
 pub(super) struct Session<'a> {
     pub(super) writer: &'a mut Writer,
     pub(super) plan: &'a SyncPlan<'a>,
-    pub(super) ledger: Ledger,
+    ledger: Ledger,
     pub(super) synced: Synced,
     pub(super) waiting: Vec<Arc<Object>>,
     /// Each listed stream's latest key.
@@ -203,9 +204,20 @@ impl<'a> Session<'a> {
                 .values()
                 .try_for_each(|day| flaws::for_each(day, &*store.backend, |flaw| round.flaw(&flaw)))?;
         }
-        scanner.read_feed(&Feed::of(&objects, logs.client.as_ref(), &logs.progress))?;
+        scanner.read_feed(&Feed::of(&objects, logs.client.as_ref(), &logs.progress, Order::Loose))?;
         let findings = scanner.finish()?;
         let (gains, flaws) = round.finish()?;
+        self.settle(findings, &objects, gains, flaws)
+    }
+
+    /// Commits what was read, and marks the objects that were read to their end.
+    pub(super) fn settle(
+        &mut self,
+        findings: Findings,
+        objects: &[Arc<Object>],
+        gains: Vec<(Date, Gain)>,
+        flaws: NewFlaws,
+    ) -> Result<()> {
         let failed: HashSet<_> =
             findings.summary.failures.iter().map(|failure| failure.name.clone()).collect();
         self.synced.expired += findings.summary.records - findings.summary.records_in_period;
@@ -226,7 +238,7 @@ impl<'a> Session<'a> {
     }
 
     /// Refuses JSON of a bucket and day that the store has as text, and the other way round.
-    pub(super) fn check_forms(&mut self) -> Result<()> {
+    fn check_forms(&mut self) -> Result<()> {
         let (forms, manifest) = (&mut self.synced.summary.forms, &mut self.writer.manifest);
         forms.note_store(&manifest.forms);
         for day in forms.new_json_days().map(|(_, day)| day).collect::<BTreeSet<_>>() {
@@ -250,7 +262,7 @@ impl<'a> Session<'a> {
         forms.check()
     }
 
-    pub(super) fn commit(&mut self, gains: Vec<(Date, Gain)>) -> Result<()> {
+    fn commit(&mut self, gains: Vec<(Date, Gain)>) -> Result<()> {
         let manifest = &mut self.writer.manifest;
         for (day, gain) in gains {
             gain.add_to(day, manifest);

@@ -35,7 +35,7 @@ pub(super) struct Files {
     pub(super) epoch: u64,
 }
 
-fn random_name() -> String {
+pub(super) fn random_name() -> String {
     // Seeded by the system: processes that start alike on many machines must not agree.
     format!("{:016x}", std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), ()))
 }
@@ -48,6 +48,20 @@ fn epoch_of(path: &str) -> Option<u64> {
 }
 
 impl Files {
+    fn taken_over(&self) -> anyhow::Error {
+        let store = self.backend.address();
+        anyhow::anyhow!(
+            "a later sync has taken over {store}. Nothing is lost: what this one did not commit is read by the next"
+        )
+    }
+
+    /// The manifest and its version, for as long as this epoch is the latest.
+    pub(super) fn current(&self) -> Result<(Manifest, String)> {
+        Manifest::load(&*self.backend)?
+            .filter(|(manifest, _)| manifest.epoch == self.epoch)
+            .ok_or_else(|| self.taken_over())
+    }
+
     pub(super) fn publish(&self, scratch: NamedTempFile, folder: &str, extension: &str) -> Result<String> {
         let path = format!("{folder}/{:06}-{}.{extension}", self.epoch, random_name());
         self.backend.publish(scratch, &path).map(|()| path)
@@ -103,6 +117,14 @@ impl Writer {
         )
     }
 
+    /// Takes up an epoch that another process claimed, unless a later writer has come since.
+    pub(super) fn resume(backend: Arc<dyn Backend>, epoch: u64) -> Result<Self> {
+        let lock = backend.prepare_to_write(&|| ())?;
+        let files = Files { backend, epoch };
+        let (manifest, version) = files.current()?;
+        Ok(Self { files, committed: manifest.paths(), manifest, version: Some(version), lock })
+    }
+
     fn try_commit(&mut self) -> Result<bool> {
         self.manifest.nonce = random_name();
         let Some(version) =
@@ -116,10 +138,7 @@ impl Writer {
 
     pub(super) fn commit(&mut self) -> Result<()> {
         if !self.try_commit()? {
-            let store = self.files.backend.address();
-            bail!(
-                "a later sync has taken over {store}. Nothing is lost: what this one did not commit is read by the next"
-            );
+            return Err(self.files.taken_over());
         }
         let earlier = std::mem::replace(&mut self.committed, self.manifest.paths());
         self.discard(earlier.into_iter().filter(|path| !self.committed.contains(path)).collect())

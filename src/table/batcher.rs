@@ -39,7 +39,7 @@ impl<'a> Batcher<'a> {
     }
 
     /// Counts the line as a record or as a duplicate.
-    #[inline]
+    #[inline(always)]
     pub(super) fn is_new(&mut self, time: i64, line_hash: u64) -> bool {
         let is_new = self.scanner.seen.as_ref().is_none_or(|seen| seen.is_new(time, line_hash));
         self.found.summary.records += u64::from(is_new);
@@ -54,7 +54,7 @@ impl<'a> Batcher<'a> {
         if !scan.reach.contains(&record.time) || scan.gap.contains(&record.time) {
             return false;
         }
-        let mut traffic = 0;
+        let (mut traffic, moved) = (0, bytes_moved(record));
         if let Some(kinds) = &mut self.kinds {
             traffic = kinds.number(
                 &Traffic::of(record, scan.detail, scan.rules),
@@ -66,7 +66,7 @@ impl<'a> Batcher<'a> {
                 volumes.resize(traffic as usize + 1, 0);
             }
             volumes[traffic as usize] = volumes[traffic as usize].saturating_add(record.bytes_sent);
-            self.found.weight += i128::from(record.bytes_sent + bytes_moved(record));
+            self.found.weight += i128::from(record.bytes_sent + moved);
         }
         if !scan.period.contains(&record.time) {
             return false;
@@ -76,10 +76,12 @@ impl<'a> Batcher<'a> {
         let is_met = |(field, values): &(Field, Vec<String>)| {
             record.text(*field).is_some_and(|text| values.iter().any(|value| *value == text))
         };
-        if !scan.required.iter().all(is_met) {
+        if !scan.required.is_empty() && !scan.required.iter().all(is_met) {
             return false;
         }
-        self.builders.iter_mut().for_each(|builder| builder.push(row, traffic, scan.zone));
+        for builder in &mut self.builders {
+            builder.push(row, (traffic, moved), scan.zone);
+        }
         self.rows += 1;
         true
     }

@@ -31,11 +31,18 @@ impl Builder {
         Self { values: Values::new(column.kind(), 0), column }
     }
 
-    #[inline]
-    pub(super) fn push(&mut self, row: &Row, traffic: u32, zone: Tz) {
+    /// The three columns of every sum come first, and cost no call.
+    #[inline(always)]
+    pub(super) fn push(&mut self, row: &Row, (traffic, bytes_moved): (u32, i64), zone: Tz) {
         match (&mut self.values, &self.column) {
-            (Values::Text(values), column) => values.push(column.text(row, zone)),
             (Values::Numbers(values), Column::Traffic) => values.push(Some(traffic.into())),
+            (Values::Numbers(values), Column::BytesSent) => values.push(Some(row.record.bytes_sent)),
+            (Values::Numbers(values), Column::BytesMoved) => values.push(Some(bytes_moved)),
+            (Values::Text(values), Column::Text(field)) => match row.record.text(*field) {
+                Some(text) => values.push_value(text),
+                None => values.push_null(),
+            },
+            (Values::Text(values), column) => values.push(column.text(row, zone)),
             (Values::Numbers(values), column) => values.push(column.number(row, zone)),
         }
     }

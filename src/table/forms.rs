@@ -27,7 +27,7 @@ pub(crate) struct Forms {
     stored_days: foldhash::HashSet<u64>,
 }
 
-#[inline]
+#[inline(always)]
 fn hash(bucket: &[u8], day: i32) -> u64 {
     xxh3_64_with_seed(bucket, day as u64)
 }
@@ -47,7 +47,7 @@ impl KeptForms {
 }
 
 impl Forms {
-    #[inline]
+    #[inline(always)]
     pub(super) fn note(&mut self, record: &Record) {
         let (bucket, day) = (record.raw(Field::Bucket), calendar::day_number(record.time));
         if record.dialect != Dialect::Aws {

@@ -40,7 +40,7 @@ impl Kinds {
 }
 
 impl KnownKinds {
-    #[inline]
+    #[inline(always)]
     pub(super) fn number(&mut self, traffic: &Traffic<&[u8]>, is_for_billing: bool, shared: &Kinds) -> u32 {
         let hash = match is_for_billing {
             true => self.hasher.hash_one(traffic),

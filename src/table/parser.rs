@@ -195,7 +195,7 @@ impl Batcher<'_> {
             line_hash: hash.cast_signed(),
             time,
             offset: at.offset,
-            looks_like: lookalike::describe(line),
+            looks_like: lookalike::describe(line).into(),
         };
         sink.flaw(&flaw)?;
         if is_shown {

@@ -54,7 +54,7 @@ pub(crate) trait Sink: Sync {
 #[error("the scan was stopped")]
 pub(crate) struct Stop;
 
-#[derive(Debug, Default)]
+#[derive(Debug, Default, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Findings {
     pub(crate) summary: Summary,
     /// What the numbers in [`Column::Traffic`] stand for.
@@ -64,6 +64,36 @@ pub(crate) struct Findings {
     pub(crate) evidence: Evidence,
     /// Of all sizes together. While it fits an `i64`, so does every sum.
     pub(super) weight: i128,
+}
+
+impl Findings {
+    /// Takes in another process's findings, and gives the numbers that its kinds have here.
+    pub(crate) fn absorb(&mut self, other: Self) -> Result<Vec<i64>> {
+        let mut numbers: foldhash::HashMap<Traffic, usize> = self.traffic.iter().cloned().zip(0..).collect();
+        let renumbered = other.traffic.into_iter().zip(other.volumes).map(|(kind, bytes)| {
+            let number = *numbers.entry(kind.clone()).or_insert_with(|| {
+                self.traffic.push(kind);
+                self.volumes.push(0);
+                self.traffic.len() - 1
+            });
+            self.volumes[number] = self.volumes[number].saturating_add(bytes);
+            number as i64
+        });
+        let renumbered = renumbered.collect();
+        self.summary.merge(other.summary);
+        self.evidence.merge(&other.evidence);
+        self.weight += other.weight;
+        self.check_weight().map(|()| renumbered)
+    }
+
+    fn check_weight(&self) -> Result<()> {
+        if self.weight > i128::from(i64::MAX) {
+            bail!(
+                "the sizes in these logs add up to over 8 EiB, which no sum here can hold. Look for a damaged bytes_sent or object_size"
+            );
+        }
+        Ok(())
+    }
 }
 
 pub(crate) struct Scanner<'a> {
@@ -137,11 +167,7 @@ impl<'a> Scanner<'a> {
 
     pub(crate) fn finish(self) -> Result<Findings> {
         let findings = unlock(self.findings);
-        if findings.weight > i128::from(i64::MAX) {
-            bail!(
-                "the sizes in these logs add up to over 8 EiB, which no sum here can hold. Look for a damaged bytes_sent or object_size"
-            );
-        }
+        findings.check_weight()?;
         Ok(Findings { traffic: self.kinds.in_order(), ..findings })
     }
 }

@@ -41,7 +41,7 @@ impl Seen {
         Self((0..SETS).map(|_| Set::default()).collect())
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn is_new(&self, time: i64, hash: u64) -> bool {
         let index = (time >> SECONDS_SHIFT) as usize % SETS;
         let mut set = lock(&self.0[index].0);

@@ -96,11 +96,10 @@ impl Batcher<'_> {
                     .push((field, rows.column(&column.name())?.str()?.rechunk().downcast_as_array().clone()));
             }
         }
-        let [time, status, bytes_sent, object_size, hash] =
-            [Column::Time, Column::Status, Column::BytesSent, Column::ObjectSize, Column::LineHash]
-                .map(|column| numbers(rows, &column));
-        let (time, status, bytes_sent, object_size, hash) =
-            (time?, status?, bytes_sent?, object_size?, hash?);
+        let of = |column| numbers(rows, &column);
+        let (time, status, bytes_sent) = (of(Column::Time)?, of(Column::Status)?, of(Column::BytesSent)?);
+        let (object_size, hash, delivered) =
+            (of(Column::ObjectSize)?, of(Column::LineHash)?, of(Column::Delivered)?);
         let mut record = Record::BLANK;
         record.key_form = KeyForm::Plain;
         let push = |index: usize| {
@@ -119,7 +118,7 @@ impl Batcher<'_> {
             }
             let line_hash = at(&hash).unwrap_or(0).cast_unsigned();
             self.is_new(record.time, line_hash)
-                && self.push(&Row { record: &record, log_object: "", delivered: None, line_hash })
+                && self.push(&Row { record: &record, log_object: "", delivered: at(&delivered), line_hash })
         };
         Ok((0..rows.height()).map(push).collect())
     }

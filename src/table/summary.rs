@@ -30,8 +30,7 @@ pub(crate) struct Flaw {
     #[serde(skip)]
     pub(super) offset: u64,
     /// What kind of data it seems to be.
-    #[serde(skip)]
-    pub(crate) looks_like: &'static str,
+    pub(crate) looks_like: String,
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -83,7 +82,7 @@ impl Summary {
         self.first_flaws = first.cloned().collect();
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn cover(&mut self, (first, last): (i64, i64)) {
         self.extent =
             Some(self.extent.map_or((first, last), |extent| (extent.0.min(first), extent.1.max(last))));

@@ -25,11 +25,12 @@ fn slice<'a>(text: Cow<'a, str>, part: impl Fn(&str) -> &str) -> Cow<'a, str> {
     }
 }
 
-#[inline]
+#[inline(always)]
 pub(super) fn bytes_moved(record: &Record) -> i64 {
     let name = record.raw(Field::Operation);
-    let is_copied = || operation::is_copy_source(name) && matches!(record.status, Some(200..300));
-    record.object_size.filter(|_| operation::is_upload(name, record.status) || is_copied()).unwrap_or(0)
+    let is_moved = operation::is_upload(name, record.status)
+        || (operation::is_copy_source(name) && matches!(record.status, Some(200..300)));
+    if is_moved { record.object_size.unwrap_or(0) } else { 0 }
 }
 
 impl Column {
@@ -82,7 +83,6 @@ impl Column {
         match self {
             Self::Time => Some(record.time * MICROS + i64::from(record.microseconds)),
             Self::Status => record.status.map(Into::into),
-            Self::BytesSent => Some(record.bytes_sent),
             Self::ObjectSize => record.object_size,
             Self::TotalTime => record.total_time_ms,
             Self::TurnaroundTime => record.turnaround_time_ms,
@@ -93,7 +93,6 @@ impl Column {
             Self::Day => Some(calendar::day_number(calendar::wall_clock(record.time, zone)).into()),
             Self::Hour => Some(start_of(HOUR)),
             Self::Minute => Some(start_of(60)),
-            Self::BytesMoved => Some(bytes_moved(record)),
             Self::Delivered => row.delivered,
             _ => None,
         }

@@ -81,20 +81,20 @@ pub(super) fn call(expr: &Expr) -> Option<(String, Vec<&Expr>)> {
     Some((name.to_string().to_lowercase(), plain.collect()))
 }
 
+// Both walks take their closure as `dyn`: each type of closure would compile the whole tree's walk again.
 pub(super) fn any_expression(tree: &impl Visit, mut test: impl FnMut(&Expr) -> bool) -> bool {
-    visit_expressions(
-        tree,
-        |expr| if test(expr) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) },
-    )
-    .is_break()
+    let visit: &mut dyn FnMut(&Expr) -> ControlFlow<()> =
+        &mut |expr| if test(expr) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) };
+    visit_expressions(tree, visit).is_break()
 }
 
 /// Children come before their parent.
 pub(super) fn change_expressions(tree: &mut impl VisitMut, mut change: impl FnMut(&mut Expr)) {
-    let _ = visit_expressions_mut(tree, |expr| {
+    let visit: &mut dyn FnMut(&mut Expr) -> ControlFlow<()> = &mut |expr| {
         change(expr);
-        ControlFlow::<()>::Continue(())
-    });
+        ControlFlow::Continue(())
+    };
+    let _ = visit_expressions_mut(tree, visit);
 }
 
 /// Each name that is used as a column, once.

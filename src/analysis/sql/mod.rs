@@ -9,12 +9,13 @@ mod engine;
 mod functions;
 mod inspect;
 mod parse;
+mod phases;
 mod pushdown;
 mod rewrite;
 mod statement;
 mod times;
 
-pub(crate) use bind::{Parameter, ParameterKind};
+pub(crate) use bind::Parameter;
 pub(crate) use condition::{Condition, Split};
 pub(crate) use engine::{Engine, quoted_name, quoted_text};
 pub(crate) use functions::FUNCTIONS;

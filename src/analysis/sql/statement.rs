@@ -16,6 +16,7 @@ use super::inspect::{
     change_expressions, conjunction, conjuncts, identifier, is_row_wise, name_of, names, reads_logs_alone,
 };
 use super::parse::Text;
+use super::phases::Phases;
 use super::{Condition, rewrite};
 use crate::table::{CATALOG, Column};
 
@@ -30,11 +31,13 @@ pub(crate) struct Statement {
     /// If each batch can be answered alone: how many rows are wanted.
     pub(crate) streams: Option<u64>,
     pub(crate) schema: Schema,
+    /// Once it is cut into phases: the SQL from records to sums, and from sums to fewer.
+    reductions: Option<[String; 2]>,
 }
 
-struct EachSelect<F>(F);
+struct EachSelect<'a>(&'a mut dyn FnMut(&mut Select));
 
-impl<F: FnMut(&mut Select)> VisitorMut for EachSelect<F> {
+impl VisitorMut for EachSelect<'_> {
     type Break = ();
 
     fn pre_visit_select(&mut self, select: &mut Select) -> ControlFlow<()> {
@@ -43,8 +46,8 @@ impl<F: FnMut(&mut Select)> VisitorMut for EachSelect<F> {
     }
 }
 
-fn each_select(query: &mut Query, visit: impl FnMut(&mut Select)) {
-    let _ = query.visit(&mut EachSelect(visit));
+fn each_select(query: &mut Query, mut visit: impl FnMut(&mut Select)) {
+    let _ = query.visit(&mut EachSelect(&mut visit));
 }
 
 fn is_star(item: &SelectItem) -> bool {
@@ -153,8 +156,16 @@ impl Statement {
         bind::bind(&mut query, &text, &Parameter::declared_in(sql)?, parameters)?;
         rewrite::rewrite(&mut query, &text, zone)?;
         let columns = needed_columns(&mut query);
-        let mut statement =
-            Self { text, query, zone, columns, filter: None, streams: None, schema: Schema::default() };
+        let mut statement = Self {
+            text,
+            query,
+            zone,
+            columns,
+            filter: None,
+            streams: None,
+            schema: Schema::default(),
+            reductions: None,
+        };
         // One row of NULLs brings out wrong names and types before any log is read.
         statement.schema =
             (**statement.run(DataFrame::full_null(&statement.input_schema(), 1))?.schema()).clone();
@@ -195,6 +206,27 @@ impl Statement {
                 self.query.order_by = None;
             }
         }
+    }
+
+    /// Cuts it into phases if that gives the same result. [`Self::run`] then takes the sums.
+    pub(crate) fn reduce_early(&mut self) -> bool {
+        let Some(Phases { first, merge, last }) = Phases::of(&self.query) else { return false };
+        let whole = std::mem::replace(&mut self.query, last);
+        self.reductions = Some([first, merge]);
+        let trial = self
+            .reduce(DataFrame::full_null(&self.input_schema(), 1), false)
+            .and_then(|sums| self.run(self.reduce(sums, true)?));
+        if !trial.is_ok_and(|rows| **rows.schema() == self.schema) {
+            (self.query, self.reductions) = (whole, None);
+        }
+        self.reductions.is_some()
+    }
+
+    pub(crate) fn reduce(&self, rows: DataFrame, are_sums: bool) -> Result<DataFrame> {
+        let Some(reductions) = &self.reductions else { return Ok(rows) };
+        let plan = Engine::new(rows, self.zone).flat(&reductions[usize::from(are_sums)]);
+        plan.and_then(|plan| Ok(plan.collect_with_engine(Executor::Streaming)?.unwrap_single()))
+            .map_err(|error| self.text.explain(&error, &[]))
     }
 
     pub(crate) fn run(&self, logs: DataFrame) -> Result<DataFrame> {

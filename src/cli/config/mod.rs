@@ -14,7 +14,7 @@ use crate::billing::{Price, RegionPrices, RequestClass, StorageClass};
 use crate::mistake::{mistake, suggestion};
 use crate::source::read_text;
 use crate::store::{Address, Source};
-pub(super) use rules::{Fingerprints, Terms};
+pub(super) use rules::Terms;
 pub(super) use values::{Account, parse_zone};
 use values::{Amount, Instant, Network, Parsed, Periods, Place, Zone};
 
@@ -169,6 +169,11 @@ impl Config {
 
     pub(super) fn path(&self) -> Option<&Path> {
         Some(self.path.as_path()).filter(|path| !path.as_os_str().is_empty())
+    }
+
+    /// Differs between two configs that differ.
+    pub(super) fn digest(&self) -> u64 {
+        xxhash_rust::xxh3::xxh3_64(self.text.as_bytes())
     }
 
     pub(super) fn sources(&self) -> Vec<Source> {

@@ -31,9 +31,9 @@ pub(super) struct Args {
     #[command(flatten)]
     life: Life,
     #[command(flatten)]
-    read: Read,
+    pub(super) read: Read,
     #[command(flatten)]
-    output: Output,
+    pub(super) output: Output,
 }
 
 /// One table of the report.

@@ -1,0 +1,95 @@
+//! A grouping query cut in two, so that memory follows its groups and not its records: sums over
+//! each part of the logs, and then the query itself over those sums.
+
+use sqlparser::ast::{DuplicateTreatment, Expr, FunctionArguments, Query, SetExpr};
+
+use super::engine::{quoted_name, render};
+use super::inspect::{
+    any_expression, call, change_expressions, identifier, is_aggregate, looks_elsewhere, names,
+    reads_logs_alone, template,
+};
+use crate::table::Column;
+
+pub(super) struct Phases {
+    /// Records to sums, and sums to fewer sums.
+    pub(super) first: String,
+    pub(super) merge: String,
+    pub(super) last: Query,
+}
+
+/// Each part's SQL, and the function that merges it.
+#[derive(Default)]
+struct Parts(Vec<(String, &'static str)>);
+
+impl Parts {
+    fn merged(&mut self, part: &Expr, function: &'static str) -> Expr {
+        let part = (render(part), function);
+        let index = self.0.iter().position(|known| *known == part).unwrap_or(self.0.len());
+        self.0.extend((index == self.0.len()).then_some(part));
+        template(&format!("{function}($0)"), &[identifier(&format!("__part_{index}"))])
+    }
+
+    /// What stands for an aggregate in the last phase, if it is one that merges.
+    fn stand_in(&mut self, aggregate: &Expr) -> Option<Expr> {
+        let ((name, arguments), Expr::Function(function)) = (call(aggregate)?, aggregate) else {
+            return None;
+        };
+        let FunctionArguments::List(list) = &function.args else { return None };
+        let counted = |count: Expr| template("CAST($0 AS BIGINT)", &[count]);
+        match name.as_str() {
+            _ if list.duplicate_treatment == Some(DuplicateTreatment::Distinct)
+                || !list.clauses.is_empty() =>
+            {
+                None
+            }
+            "count" => Some(template("coalesce($0, 0)", &[self.merged(&counted(aggregate.clone()), "sum")])),
+            "sum" => Some(self.merged(aggregate, "sum")),
+            "min" => Some(self.merged(aggregate, "min")),
+            "max" => Some(self.merged(aggregate, "max")),
+            "avg" if function.filter.is_none() => {
+                let of = |sql| Some(template(sql, &[(*arguments.first()?).clone()]));
+                Some(template(
+                    "($0 / $1)",
+                    &[self.merged(&of("sum($0)")?, "sum"), self.merged(&counted(of("count($0)")?), "sum")],
+                ))
+            }
+            _ => None,
+        }
+    }
+}
+
+impl Phases {
+    pub(super) fn of(query: &Query) -> Option<Self> {
+        let (mut last, mut parts, mut all_merge) = (query.clone(), Parts::default(), true);
+        change_expressions(&mut last, |expr| match is_aggregate(expr).then(|| parts.stand_in(expr)) {
+            Some(Some(stand_in)) => *expr = stand_in,
+            Some(None) => all_merge = false,
+            None => {}
+        });
+        let SetExpr::Select(select) = &*last.body else { return None };
+        let is_simple = query.with.is_none()
+            && reads_logs_alone(select)
+            && select.selection.is_none()
+            && !any_expression(query, looks_elsewhere);
+        let mut keys: Vec<_> = [names(&select.projection), names(&select.group_by)].concat();
+        keys.retain(|name| Column::named(name).is_some());
+        keys.sort();
+        keys.dedup();
+        let sql = |figure: &dyn Fn(&str, &str, &str) -> String| {
+            let figures = parts.0.iter().enumerate().map(|(index, (part, function))| {
+                let name = format!("__part_{index}");
+                format!("{} AS {name}", figure(part, function, &name))
+            });
+            let keys: Vec<_> = keys.iter().map(|key| quoted_name(key)).collect();
+            let grouping =
+                if keys.is_empty() { String::new() } else { format!(" GROUP BY {}", keys.join(", ")) };
+            format!(
+                "SELECT {} FROM logs{grouping}",
+                keys.iter().cloned().chain(figures).collect::<Vec<_>>().join(", ")
+            )
+        };
+        let (first, merge) =
+            (sql(&|part, _, _| part.into()), sql(&|_, function, name| format!("{function}({name})")));
+        (is_simple && all_merge && !parts.0.is_empty()).then_some(Self { first, merge, last })
+    }
+}

@@ -140,7 +140,9 @@ class Bench:
     def joined(self, logs: Path) -> Path:
         whole = self.data / f"{logs.name}.log"
         if not whole.exists():
-            subprocess.run(f"cat {logs}/* > {whole}.partial && mv {whole}.partial {whole} && sync", shell=True, check=True)
+            subprocess.run(
+                f"cat {logs}/* > {whole}.partial && mv {whole}.partial {whole} && sync", shell=True, check=True
+            )
         return whole
 
     def small(self) -> None:
@@ -164,10 +166,17 @@ class Bench:
         outputs = {name: self.data / f"{name}.parquet" for name in ("polars", "duckdb")}
         commands = {name: peer(name, "convert", logs, output) for name, output in outputs.items()}
         results = self.race({"sync": f"s3ledger sync {logs} --store {store} --quiet", **commands}, 3, {"sync": store})
-        stored = {str(path): measure(peer("duckdb", "parquet-usage", path)) for path in [store / "logs/*/*.parquet", *outputs.values()]}
+        stored = {
+            str(path): measure(peer("duckdb", "parquet-usage", path))
+            for path in [store / "logs/*/*.parquet", *outputs.values()]
+        }
         agree({"raw": measure(f"{USAGE} {logs}"), **stored}, "raw", *stored)
         ratio("faster peer / sync", fastest(results, *outputs) / results["sync"].seconds, "1.5")
-        print(f"  store {size(store) / 1e6:.0f} MB", *(f"{name} {size(path) / 1e6:.0f} MB" for name, path in outputs.items()), sep=", ")
+        print(
+            f"  store {size(store) / 1e6:.0f} MB",
+            *(f"{name} {size(path) / 1e6:.0f} MB" for name, path in outputs.items()),
+            sep=", ",
+        )
         ratio("store / smaller peer's file", size(store) / min(map(size, outputs.values())), "at most 1.10")
 
     def large(self) -> None:
@@ -180,21 +189,43 @@ class Bench:
             "--keep-duplicates, 20 million": f"{USAGE} {many} --keep-duplicates",
         }
         results = self.race(commands, 3)
-        ratio("20 million / 2 million", results["usage, 20 million"].seconds / results["usage, 2 million"].seconds, "at most 12")
+        ratio(
+            "20 million / 2 million",
+            results["usage, 20 million"].seconds / results["usage, 2 million"].seconds,
+            "at most 12",
+        )
         self.race({"sync": f"s3ledger sync {many} --store {store} --quiet"}, 1, {"sync": store})
         ours = f"s3ledger query '{QUERIES['top']}' {store} --quiet --format csv"
-        results = self.race({"query on the store": ours, "duckdb on the store": peer("duckdb", "parquet-top", store / "logs/*/*.parquet")})
+        results = self.race(
+            {
+                "query on the store": ours,
+                "duckdb on the store": peer("duckdb", "parquet-top", store / "logs/*/*.parquet"),
+            }
+        )
         agree(results, *results)
-        ratio("query / duckdb", results["query on the store"].seconds / results["duckdb on the store"].seconds, "at most 1.5")
+        ratio(
+            "query / duckdb",
+            results["query on the store"].seconds / results["duckdb on the store"].seconds,
+            "at most 1.5",
+        )
 
     def s3(self) -> None:
         """40,000 objects from a server on loopback that adds 20 ms to each request"""
         logs = self.logs(400_000, 40_000)
         in_memory = "/dev/shm" if Path("/dev/shm").exists() and shutil.disk_usage("/dev/shm").free > 1 << 30 else None
-        with subprocess.Popen(["serve", logs], stdout=subprocess.PIPE, text=True) as server, tempfile.TemporaryDirectory(dir=in_memory) as scratch:
+        with (
+            subprocess.Popen(["serve", logs], stdout=subprocess.PIPE, text=True) as server,
+            tempfile.TemporaryDirectory(dir=in_memory) as scratch,
+        ):
             try:
-                endpoint, copies = f"--endpoint-url {server.stdout and server.stdout.readline().strip()}", Path(scratch, "copies")
-                commands = {"usage": f"{USAGE} s3://logs/ {endpoint}", "s5cmd cp": f"s5cmd --log error {endpoint} cp 's3://logs/*' {copies}/"}
+                endpoint, copies = (
+                    f"--endpoint-url {server.stdout and server.stdout.readline().strip()}",
+                    Path(scratch, "copies"),
+                )
+                commands = {
+                    "usage": f"{USAGE} s3://logs/ {endpoint}",
+                    "s5cmd cp": f"s5cmd --log error {endpoint} cp 's3://logs/*' {copies}/",
+                }
                 results = self.race(commands, 3, {"s5cmd cp": copies})
                 agree({"s3": results["usage"], "copies": measure(f"{USAGE} {copies}")}, "s3", "copies")
             finally:
@@ -203,9 +234,14 @@ class Bench:
 
     def spark(self) -> None:
         """20 million records on two executors of one core each"""
-        logs, submit = self.logs(20_000_000, 2000, 1), "spark-submit --master 'local-cluster[2,1,1024]' --conf spark.ui.enabled=false"
+        logs, submit = (
+            self.logs(20_000_000, 2000, 1),
+            "spark-submit --master 'local-cluster[2,1,1024]' --conf spark.ui.enabled=false",
+        )
         job = f"{submit} {HERE.parent / 'spark/s3ledger_spark.py'} usage {logs} --quiet --format csv"
-        results = self.race({"the job's usage": job, "Spark SQL": f"{submit} {HERE / 'peers.py'} spark usage {logs}"}, 1)
+        results = self.race(
+            {"the job's usage": job, "Spark SQL": f"{submit} {HERE / 'peers.py'} spark usage {logs}"}, 1
+        )
         agree(results, *results)
         ratio("Spark SQL / the job", results["Spark SQL"].seconds / results["the job's usage"].seconds, "3")
 
@@ -213,7 +249,9 @@ class Bench:
 def main() -> None:
     names = ["raw", "small", "query", "sync", "s3", "large", "spark"]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(names)} (default: raw; `all` runs all)")
+    parser.add_argument(
+        "names", nargs="*", metavar="NAME", help=f"any of {', '.join(names)} (default: raw; `all` runs all)"
+    )
     parser.add_argument("--data", type=Path, required=True, help="where the generated logs are kept")
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--ip-ranges", type=Path, help="AWS's ip-ranges.json, to measure `charges` too")

@@ -25,7 +25,7 @@ struct Key {
     operation: Option<String>,
 }
 
-/// Quantities and costs have ten places.
+/// Billed quantities and costs have [`PLACES`].
 #[derive(Debug, Clone, Copy, Default)]
 struct Sides {
     /// Requests or bytes.

@@ -75,11 +75,10 @@ fn apportion(total: i128, amounts: &[Money]) -> Vec<i128> {
     cents
 }
 
-/// Apportions the total among groups, and then within each.
-fn apportion_groups(total: i128, groups: &[Vec<Money>]) -> Vec<Vec<i128>> {
-    let shares =
-        apportion(total, &groups.iter().map(|group| group.iter().copied().sum()).collect::<Vec<_>>());
-    groups.iter().zip(shares).map(|(group, share)| apportion(share, group)).collect()
+/// Each line with its cents. They hang on no other party's lines, so late logs revise one statement.
+fn in_cents(lines: &[Usage]) -> Vec<(&Usage, i128)> {
+    let costs: Vec<_> = lines.iter().map(Usage::cost).collect();
+    lines.iter().zip(apportion(costs.iter().copied().sum::<Money>().rounded(2), &costs)).collect()
 }
 
 impl Usage {
@@ -114,6 +113,7 @@ impl Statement {
         customer: Option<&Customer>,
         month: &str,
         [owners, requesters]: [Vec<(&Usage, i128)>; 2],
+        rounding: i128,
     ) -> Self {
         let mut statement = Self { party: party.into(), ..Self::default() };
         let mut at_cost = 0;
@@ -126,6 +126,12 @@ impl Statement {
             at_cost += if own_rate.is_none() { cents } else { 0 };
         }
         let titled = |section, description: String| Row { section, description, ..Row::default() };
+        if rounding != 0 {
+            let row =
+                titled(Section::Usage, "Rounding of all statements, so that they add up to the month".into());
+            statement.charge(Row { aws_cost: format_decimal(rounding, 2), ..row }, rounding);
+            statement.owner_paid += rounding;
+        }
         if let Some(Customer { markup, monthly_fee_cents, one_time_fees, .. }) = customer {
             if *markup != 0 {
                 let description = format!(
@@ -191,18 +197,16 @@ pub(crate) fn statements(
         parties.values().map(of_party).collect()
     };
     let pools = [usage(false), usage(true)];
-    let costs = pools.each_ref().map(|pool| {
-        pool.iter().map(|lines| lines.iter().map(Usage::cost).collect()).collect::<Vec<Vec<_>>>()
+    let cents = |index: usize| pools.each_ref().map(|pool| in_cents(&pool[index]));
+    let rounded: i128 = (0..parties.len()).flat_map(cents).flatten().map(|(_, cents)| cents).sum();
+    let rounding = pools.iter().flatten().flatten().map(Usage::cost).sum::<Money>().rounded(2) - rounded;
+    let statements = parties.keys().enumerate().map(|(index, &party)| {
+        let customer = customers.iter().find(|customer| customer.name == party);
+        Statement::new(party, customer, month, cents(index), if party == UNASSIGNED { rounding } else { 0 })
     });
-    let sums = costs.each_ref().map(|pool| pool.iter().flatten().copied().sum::<Money>());
-    let totals = apportion((sums[0] + sums[1]).rounded(2), &sums);
-    let cents = [0, 1].map(|pool| apportion_groups(totals[pool], &costs[pool]));
-    let statements = parties.keys().enumerate().map(|(index, party)| {
-        let lines =
-            [0, 1].map(|pool| pools[pool][index].iter().zip(cents[pool][index].iter().copied()).collect());
-        Statement::new(party, customers.iter().find(|customer| customer.name == *party), month, lines)
-    });
-    Ok(statements.collect())
+    let for_rounding = (rounding != 0 && !parties.contains_key(UNASSIGNED))
+        .then(|| Statement::new(UNASSIGNED, None, month, Default::default(), rounding));
+    Ok(statements.chain(for_rounding).collect())
 }
 
 /// How `now` differs from `before`, line by line and then in all.

@@ -37,6 +37,8 @@ pub(crate) struct Listing {
     by_folder: bool,
     /// The store knows only the first version of the call.
     is_v1: bool,
+    /// Whether keys that the store calls encoded are so, once that has mattered.
+    really_encodes: Option<bool>,
     /// The last key handed out, or skipped to.
     after: Option<String>,
     token: Option<String>,
@@ -59,6 +61,7 @@ impl Listing {
             prefix: prefix.clone(),
             by_folder: false,
             is_v1: false,
+            really_encodes: None,
             after: None,
             token: None,
             milestones: HashSet::new(),
@@ -92,7 +95,7 @@ impl Listing {
             return Ok(None);
         }
         let reply = self.fetch().await?;
-        let is_encoded = reply.get("EncodingType") == Some("url");
+        let is_encoded = reply.get("EncodingType") == Some("url") && self.encodes(&reply).await;
         let name = |text: &str| match is_encoded {
             true => String::from_utf8_lossy(&form_decode(text.as_bytes())).into_owned(),
             false => text.to_owned(),
@@ -152,19 +155,42 @@ impl Listing {
         Ok(())
     }
 
+    fn request(&self) -> Request {
+        let mut request = Request::bucket(Method::GET, &self.prefix.bucket);
+        let position = match (self.is_v1, &self.token) {
+            (true, _) => ("marker", self.after.as_deref()),
+            (false, None) => ("start-after", self.after.as_deref()),
+            (false, Some(token)) => ("continuation-token", Some(token.as_str())),
+        };
+        let prefix = ("prefix", Some(self.prefix.key.as_str()).filter(|key| !key.is_empty()));
+        let version = ("list-type", (!self.is_v1).then_some("2"));
+        for (name, value) in [version, prefix, ("delimiter", self.by_folder.then_some("/")), position] {
+            request.query.extend(value.map(|value| (name.into(), value.into())));
+        }
+        request
+    }
+
+    /// Some stores claim to encode and do not. Their page is the same when it is asked for plain.
+    async fn encodes(&mut self, reply: &Element) -> bool {
+        let odd_names = |page: &Element| -> Vec<String> {
+            let names = page
+                .all("Contents")
+                .chain(page.all("CommonPrefixes"))
+                .filter_map(|entry| entry.get("Key").or(entry.get("Prefix")));
+            names.filter(|name| name.contains(['+', '%'])).map(Into::into).collect()
+        };
+        if self.really_encodes.is_none() && !odd_names(reply).is_empty() {
+            let plain = self.client.call_for(&self.request(), "ListBucketResult").await;
+            self.really_encodes = Some(!plain.is_ok_and(|plain| {
+                plain.find("EncodingType").is_none() && odd_names(&plain) == odd_names(reply)
+            }));
+        }
+        self.really_encodes != Some(false)
+    }
+
     async fn fetch(&mut self) -> Result<Element, Error> {
         loop {
-            let mut request = Request::bucket(Method::GET, &self.prefix.bucket).query("encoding-type", "url");
-            let position = match (self.is_v1, &self.token) {
-                (true, _) => ("marker", self.after.as_deref()),
-                (false, None) => ("start-after", self.after.as_deref()),
-                (false, Some(token)) => ("continuation-token", Some(token.as_str())),
-            };
-            let prefix = ("prefix", Some(self.prefix.key.as_str()).filter(|key| !key.is_empty()));
-            let version = ("list-type", (!self.is_v1).then_some("2"));
-            for (name, value) in [version, prefix, ("delimiter", self.by_folder.then_some("/")), position] {
-                request.query.extend(value.map(|value| (name.into(), value.into())));
-            }
+            let request = self.request().query("encoding-type", "url");
             let reply = self.client.call_for(&request, "ListBucketResult").await;
             // An old store either refuses the second version, or answers as if asked for the first.
             let lacks_v2 = match &reply {

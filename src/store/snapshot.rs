@@ -10,7 +10,7 @@ use super::manifest::{DataFile, MANIFEST};
 use super::parquet_reader::ParquetReader;
 use super::{Backend, Manifest};
 use crate::source::{Failure, Progress};
-use crate::table::{Scan, Scanner, Summary};
+use crate::table::{Scan, Scanner};
 use crate::threads::{self, lock, unlock};
 
 /// Footers are small, and in a bucket each is a round trip.
@@ -95,10 +95,6 @@ impl Snapshot {
         threads: usize,
         progress: &Progress,
     ) -> Result<Vec<Failure>> {
-        let mut known = Summary::default();
-        known.forms.note_store(&self.manifest.forms);
-        scanner.add_summary(known);
-        scanner.add_evidence(&self.manifest.evidence);
         let failures = Mutex::default();
         let Scan { reach, gap, .. } = scanner.scan;
         let is_wanted = |file: &DataFile| {
@@ -130,6 +126,7 @@ impl Snapshot {
             }
             batcher.finish(outcome)
         })?;
+        scanner.add_store(&self.manifest.evidence, &self.manifest.forms);
         Ok(unlock(failures))
     }
 

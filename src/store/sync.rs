@@ -258,6 +258,7 @@ impl<'a> Session<'a> {
                 )?;
             }
         }
+        forms.note_store(&manifest.forms);
         manifest.forms = forms.kept();
         forms.check()
     }

@@ -89,6 +89,7 @@ impl<'a> Batcher<'a> {
     pub(super) fn take_columns(&mut self) -> Result<Vec<pl::Column>> {
         let (rows, zone) = (std::mem::take(&mut self.rows), self.scanner.scan.zone);
         self.line_bytes = 0;
+        self.scanner.add_weight(std::mem::take(&mut self.found.weight))?;
         Ok(self.builders.iter_mut().map(|builder| builder.take(rows, zone)).collect::<Result<_, _>>()?)
     }
 

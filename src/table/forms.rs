@@ -64,7 +64,12 @@ impl Forms {
         self.stored_days.insert(hash(bucket, day));
     }
 
+    /// Follows the store's rows. Those that it does not have as JSON came as text.
     pub(crate) fn note_store(&mut self, kept: &KeptForms) {
+        for (bucket, day) in kept.pairs() {
+            self.stored_days.remove(&hash(bucket.as_bytes(), day));
+        }
+        self.text_days.extend(self.stored_days.drain());
         self.in_stores.merge(kept);
     }
 
@@ -90,13 +95,9 @@ impl Forms {
 
     /// Refuses text and JSON of one bucket and day.
     pub(crate) fn check(&self) -> Result<()> {
-        let is_in = |days: &foldhash::HashSet<u64>, (bucket, day): &(&str, i32)| {
-            days.contains(&hash(bucket.as_bytes(), *day))
-        };
-        let against_text =
-            self.read.pairs().chain(self.in_stores.pairs()).filter(|pair| is_in(&self.text_days, pair));
-        if let Some((bucket, day)) =
-            against_text.chain(self.new_json_days().filter(|pair| is_in(&self.stored_days, pair))).min()
+        let is_in_text =
+            |(bucket, day): &(&str, i32)| self.text_days.contains(&hash(bucket.as_bytes(), *day));
+        if let Some((bucket, day)) = self.read.pairs().chain(self.in_stores.pairs()).filter(is_in_text).min()
         {
             bail!(
                 "{bucket} has both text and JSON logs for {}. AWS writes each request to both, so it would count twice. Name only one of the two",

@@ -8,7 +8,7 @@ use polars::prelude::{DataFrame, Field, Schema};
 
 use super::kinds::Kinds;
 use super::seen::Seen;
-use super::{Batcher, Column, Flaw, Summary};
+use super::{Batcher, Column, Flaw, KeptForms, Summary};
 use crate::billing::{Detail, Evidence, Rules, Traffic};
 use crate::calendar::Span;
 use crate::record;
@@ -148,8 +148,18 @@ impl<'a> Scanner<'a> {
         lock(&self.findings).summary.merge(summary);
     }
 
-    pub(crate) fn add_evidence(&self, evidence: &Evidence) {
-        lock(&self.findings).evidence.merge(evidence);
+    /// Takes in what a store knows, once its rows are read.
+    pub(crate) fn add_store(&self, evidence: &Evidence, forms: &KeptForms) {
+        let mut all = lock(&self.findings);
+        all.evidence.merge(evidence);
+        all.summary.forms.note_store(forms);
+    }
+
+    /// Fails before a batch reaches a sum that it would overflow.
+    pub(super) fn add_weight(&self, weight: i128) -> Result<()> {
+        let mut all = lock(&self.findings);
+        all.weight += weight;
+        all.check_weight()
     }
 
     pub(super) fn add(&self, more: Findings) {

@@ -34,6 +34,7 @@ impl<'a> Scanner<'a> {
     fn passes_whole(&self, extent: &Span) -> bool {
         let (period, gap) = (&self.scan.period, &self.scan.gap);
         self.record_inputs().is_empty()
+            && self.scan.columns.iter().all(Column::is_stored)
             && gap.is_empty()
             && period.start <= extent.start
             && extent.end <= period.end

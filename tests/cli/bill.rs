@@ -128,7 +128,7 @@ fn a_real_bills_requests_replayed_as_logs_cost_what_it_says() {
             _ if name.starts_with("Read") || name.starts_with("Get") => "REST.GET.LOCATION",
             _ => "REST.PUT.LIFECYCLE",
         };
-        let (region, time) = (&row["product/region"], start.replace('T', " ").replace('Z', ""));
+        let (region, time) = (&row["product/region"], start[..19].replace('T', " "));
         log += &many(amount.parse::<f64>().unwrap() as usize, |line| {
             line.bucket(region)
                 .host(format!("s3.{region}.amazonaws.com"))

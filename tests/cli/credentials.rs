@@ -87,7 +87,7 @@ fn every_source_of_credentials_signs() {
         ),
         (server.work(), "--profile plain", "PLAIN", "eu-north-1"),
         (keyless(&server).env("AWS_PROFILE", "role"), "--region eu-west-3", "ASSUMED", "eu-west-3"),
-        (server.work(), "--profile role", "ASSUMED", "us-east-1"),
+        (server.work(), "--profile role --region us-west-1", "ASSUMED", "us-west-1"),
         (keyless(&server), "--profile process", "PROCESS", "us-east-1"),
         (keyless(&server), "--profile sso", "SSO", "us-east-1"),
         (

@@ -90,7 +90,7 @@ fn a_filter_can_mix_billing_columns_with_the_others() {
     );
     assert_eq!(
         work.totals("log --where \"NOT (request_class = 'tier2' AND key = 'k') AND cost > 0\""),
-        "5 5000"
+        "4 5000"
     );
 }
 
@@ -119,10 +119,10 @@ fn every_format_holds_the_same_rows() {
     let rows: Vec<serde_json::Value> =
         work.read("out.ndjson").lines().map(|row| serde_json::from_str(row).unwrap()).collect();
     assert_eq!(serde_json::from_str::<serde_json::Value>(&work.read("out.json")).unwrap(), json!(rows));
-    assert!(work.read("out.json").contains("\"cost\":0.0000200000"));
+    assert!(work.read("out.json").contains("\"cost\":0.0000150000"));
     assert!(
         work.read("out.prom").contains(
-            "# TYPE s3ledger_charges_cost gauge\ns3ledger_charges_cost{bucket=\"b\"} 0.0000200000\n"
+            "# TYPE s3ledger_charges_cost gauge\ns3ledger_charges_cost{bucket=\"b\"} 0.0000150000\n"
         )
     );
     let frame = ParquetReader::new(std::fs::File::open(work.path("out.parquet")).unwrap()).finish().unwrap();

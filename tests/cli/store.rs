@@ -51,7 +51,11 @@ fn the_first_format_opens_for_ever() {
     work.ok(&format!("sync {ROOT}/fixtures/store-v1.log --store store")).says("Added 0 records");
 }
 
-const STORED_ROWS: [&str; 3] = ["2026-11-02T23:59:59Z a b.txt 512  -1730817296313235727","2026-11-03T00:00:00Z c 0 novel -3826203086550838697","2026-11-03T00:00:01Z d 243  -6498897585674360491",];
+const STORED_ROWS: [&str; 3] = [
+    "2026-11-02T23:59:59Z a b.txt 512  -1730817296313235727",
+    "2026-11-03T00:00:00Z c 0 novel -3826203086550838697",
+    "2026-11-03T00:00:01Z d 243  -6498897585674360491",
+];
 
 #[test]
 fn each_record_lands_once_however_it_comes() {

@@ -162,7 +162,7 @@ fn a_reader_outlives_a_sync_that_merges_its_files_away() {
     let url = std::sync::Arc::new(std::sync::OnceLock::<String>::new());
     let own_url = url.clone();
     let server = Server::scripted(move |request, honest| {
-        if request.path.ends_with(".parquet")
+        if request.path.contains("/logs/")
             && request.header("authorization").is_empty()
             && request.repeats == 0
         {

@@ -12,8 +12,8 @@ use crate::calendar::Span;
 use cells::{Cells, Field};
 pub(crate) use notation::{DateOrder, DecimalMark, Notation};
 
-/// The decimal places of quantities and costs.
-pub(super) const PLACES: u32 = 10;
+/// The decimal places of quantities and costs: enough for one byte in GB.
+pub(super) const PLACES: u32 = 16;
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(super) struct BillLine {

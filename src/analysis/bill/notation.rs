@@ -10,8 +10,8 @@ use crate::calendar::{self, DAY, MICROS};
 
 /// A spreadsheet's number for 1970-01-01.
 const SERIAL_OF_1970: f64 = 25_569.0;
-/// With this, no sum of a bill's numbers can overflow.
-const LARGEST: i128 = 10i128.pow(20 + PLACES);
+/// Beyond any real number in a bill, and far from overflowing.
+const LARGEST: i128 = 10i128.pow(19 + PLACES);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 pub(crate) enum DateOrder {
@@ -66,7 +66,7 @@ pub(super) fn time(text: &str, order: DateOrder) -> Option<i64> {
     Some(date.and_time(clock).and_utc().timestamp()).filter(|time| calendar::ALWAYS.contains(time))
 }
 
-/// In units of 10^-10. An empty cell is zero.
+/// In units of 10^-[`PLACES`]. An empty cell is zero.
 pub(super) fn number(text: &str, mark: DecimalMark) -> Option<i128> {
     let (decimal, grouping) = if mark == DecimalMark::Point { ('.', ',') } else { (',', '.') };
     let text: String =
@@ -172,7 +172,7 @@ mod tests {
         assert_eq!(decimal_mark(cells(&["1,234", "8.85E-8"]), true), Ok(DecimalMark::Point));
         assert_eq!(decimal_mark(cells(&["1.234"]), true), Ok(DecimalMark::Point));
         assert!(decimal_mark(cells(&["1.234", "7"]), false).unwrap_err().contains("ambiguous"));
-        assert_eq!(number("($1,234.50)", DecimalMark::Point), Some(-12_345_000_000_000));
-        assert_eq!(number("8,85E-08", DecimalMark::Comma), Some(885));
+        assert_eq!(number("($1,234.50)", DecimalMark::Point), Some(-12_345 * 10i128.pow(PLACES - 1)));
+        assert_eq!(number("8,85E-08", DecimalMark::Comma), Some(885_000_000));
     }
 }

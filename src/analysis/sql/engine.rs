@@ -11,8 +11,8 @@ use sqlparser::ast::{Expr, Query, SetExpr, Value, VisitMut, VisitorMut};
 use sqlparser::dialect::GenericDialect;
 use sqlparser::parser::Parser;
 
-use super::functions::{FUNCTIONS, Registry};
-use super::inspect::{any_expression, call, change_expressions, text_literal};
+use super::functions::Registry;
+use super::inspect::{change_expressions, text_literal};
 
 pub(crate) fn quoted_text(text: &str) -> String {
     format!("'{}'", text.replace('\'', "''"))
@@ -98,29 +98,32 @@ impl Engine {
             let renamed = rows.rename(schema.iter_names().take(names.len()), names.take(schema.len()), true);
             self.context.register(&table.alias.name.value, renamed);
         }
-        self.lift_sides(&mut query.body, false)?;
+        self.lift_sides(&mut query.body)?;
         let _ = query.visit(&mut Lifter { engine: self, depth: 0 });
         self.context.execute(&render(&query))
     }
 
-    fn lift_sides(&mut self, body: &mut SetExpr, is_side: bool) -> PolarsResult<()> {
-        let uses_added = |expr: &Expr| {
-            call(expr).is_some_and(|(name, _)| FUNCTIONS.iter().any(|function| function.name == name))
-        };
-        match body {
-            SetExpr::SetOperation { left, right, .. } => {
-                [left, right].into_iter().try_for_each(|side| self.lift_sides(side, true))?
+    /// Polars also wants the sides of a UNION to name their columns alike.
+    fn lift_sides(&mut self, body: &mut SetExpr) -> PolarsResult<()> {
+        if let SetExpr::SetOperation { left, right, set_quantifier, .. } = body {
+            let mut plan_side =
+                |side: &SetExpr| self.plan(Query { body: Box::new(side.clone()), ..own_query("SELECT 1") });
+            let (mut first, mut second) = (plan_side(left)?, plan_side(right)?);
+            let (names, others) = (first.collect_schema()?, second.collect_schema()?);
+            if names.len() == others.len() && !set_quantifier.to_string().contains("NAME") {
+                second = second.rename(others.iter_names(), names.iter_names(), true);
             }
-            SetExpr::Select(_) if is_side && any_expression(body, uses_added) => {
-                *body = *self.lift(Query { body: Box::new(body.clone()), ..own_query("SELECT 1") })?.body;
-            }
-            _ => {}
+            (*left, *right) = (self.table(first)?.body, self.table(second)?.body);
         }
         Ok(())
     }
 
     fn lift(&mut self, query: Query) -> PolarsResult<Query> {
-        let mut rows = self.plan(query)?;
+        self.plan(query).and_then(|rows| self.table(rows))
+    }
+
+    /// Gives a query that reads these rows.
+    fn table(&mut self, mut rows: LazyFrame) -> PolarsResult<Query> {
         rows.collect_schema()?;
         self.lifted += 1;
         let name = format!("__lifted_{}", self.lifted);

@@ -1,0 +1,66 @@
+"""DuckDB reads a store with no help, and gives the same answers."""
+
+# ruff: noqa: E501
+
+import shlex
+
+import duckdb
+import pytest
+from conftest import rows, s3ledger
+
+QUERIES = [
+    "SELECT bucket, count(*), sum(bytes_sent), min(time), max(time), avg(total_time_ms) FROM logs GROUP BY bucket ORDER BY 1",
+    "SELECT remote_ip, count(*) AS n FROM logs GROUP BY remote_ip HAVING count(*) > 100 AND min(status) = 200 ORDER BY n DESC",
+    "SELECT Key, count(DISTINCT Remote_IP) AS Callers FROM Logs GROUP BY 1 ORDER BY callers DESC, key LIMIT 5",
+    "SELECT count(*) FROM logs WHERE bytes_sent > (SELECT avg(bytes_sent) FROM logs)",
+    "SELECT count(*) FROM logs WHERE remote_ip IN (SELECT remote_ip FROM logs WHERE status = 503)",
+    "WITH daily AS (SELECT day, sum(bytes_sent) AS b FROM logs GROUP BY day) SELECT day, b - lag(b) OVER (ORDER BY day) FROM daily ORDER BY day",
+    "WITH daily AS (SELECT day, count(*) AS n FROM logs GROUP BY day) SELECT day, sum(n) OVER (ORDER BY day) FROM daily ORDER BY day",
+    "SELECT bucket, request_id FROM (SELECT bucket, request_id, row_number() OVER (PARTITION BY bucket ORDER BY time, request_id) AS r FROM logs) AS t WHERE r <= 2 ORDER BY 1, 2",
+    "SELECT count(*) FROM logs WHERE time >= '2026-11-04 14:00:00' AND time < TIMESTAMP '2026-11-04 14:00:00' + INTERVAL 30 MINUTE",
+    "SELECT count(*) FROM logs WHERE time BETWEEN DATE '2026-11-03' AND '2026-11-05T01:00:00Z' OR day = '2026-11-08'",
+    "SELECT date_trunc('hour', time) AS h, count(*) FILTER (WHERE status >= 500) AS n FROM logs GROUP BY h ORDER BY n DESC, h LIMIT 3",
+    "SELECT regexp_extract(key, '^(\\w+)/', 1) AS top, count_if(status = 200) - count(*), sum(bytes_sent) / count(*) FROM logs WHERE key LIKE '%/%' GROUP BY top ORDER BY top",
+    "SELECT a.bucket, a.n, b.n AS failed FROM (SELECT bucket, count(*) AS n FROM logs GROUP BY 1) a LEFT JOIN (SELECT bucket, count(*) AS n FROM logs WHERE status = 503 GROUP BY 1) b ON a.bucket = b.bucket ORDER BY failed DESC, a.bucket",
+    "SELECT error_code FROM logs WHERE status = 404 UNION SELECT operation FROM logs WHERE status IS NULL ORDER BY 1",
+    "SELECT CASE WHEN status < 400 THEN 'ok' ELSE 'other' END AS kind, median(bytes_sent), quantile_disc(bytes_sent, 0.9) FROM logs GROUP BY kind ORDER BY kind",
+    "SELECT count(*), sum(bytes_sent), max(key) FROM logs WHERE status = 999",
+]
+
+
+@pytest.fixture
+def database():
+    s3ledger("sync demo --store store")
+    connection = duckdb.connect(config={"autoinstall_known_extensions": False})
+    connection.sql("SET TimeZone = 'UTC'; CREATE VIEW logs AS FROM 'store/logs/day=*/*.parquet'")
+    return connection
+
+
+def plain(value):
+    if hasattr(value, "isoformat"):
+        return value.isoformat().replace("+00:00", "Z")
+    return value if value is None or isinstance(value, str) else pytest.approx(float(value), rel=1e-12)
+
+
+def test_the_glob_has_the_same_totals(database):
+    theirs = database.sql(
+        "SELECT bucket, count(*), sum(bytes_sent) FROM logs GROUP BY bucket ORDER BY 3 DESC"
+    ).fetchall()
+    assert theirs == [(row["bucket"], row["records"], row["bytes_sent"]) for row in rows("usage demo")]
+    types = dict(zip(database.table("logs").columns, map(str, database.table("logs").types), strict=True))
+    assert [types[name] for name in ("time", "status", "bytes_sent", "acl_required", "key")] == [
+        "TIMESTAMP WITH TIME ZONE",
+        "INTEGER",
+        "BIGINT",
+        "BOOLEAN",
+        "VARCHAR",
+    ]
+
+
+@pytest.mark.parametrize("sql", QUERIES)
+def test_ordinary_queries_give_duckdbs_answers(database, sql):
+    ours = [
+        [value if value is None or isinstance(value, str) else float(value) for value in row.values()]
+        for row in rows(f"query {shlex.quote(sql)} store")
+    ]
+    assert ours and ours == [[plain(value) for value in row] for row in database.sql(sql).fetchall()]

@@ -98,8 +98,12 @@ class Bench:
         return folder
 
     def race(self, commands: dict[str, str], rounds: int = 0, leftovers: dict[str, Path] | None = None) -> Results:
-        """Gives each command's median time. What a command leaves is removed before each of its runs, untimed."""
+        """Gives each command's median time, with its files in the page cache and its leftovers removed first."""
         runs: dict[str, list[Result]] = {name: [] for name in commands}
+        for folder in {
+            word for command in commands.values() for word in command.split() if word.startswith(str(self.data))
+        }:
+            subprocess.run(f"find {folder} -type f -exec cat {{}} + >/dev/null 2>&1", shell=True, check=False)
         for _ in range(min(rounds or self.rounds, self.rounds)):
             for name, command in commands.items():
                 if leftovers and name in leftovers:

@@ -17,7 +17,8 @@ COLUMNS = (
 NUMBERS = {"status", "bytes_sent", "object_size", "total_time_ms", "turnaround_time_ms"}
 QUERIES = {
     "usage": "SELECT bucket, count(*) AS n, sum(bytes_sent) AS b FROM logs GROUP BY bucket",
-    "top": "SELECT remote_ip, count(*) AS n, sum(bytes_sent) AS b FROM logs GROUP BY remote_ip ORDER BY b DESC NULLS LAST LIMIT 10",
+    "top": "SELECT remote_ip, count(*) AS n, sum(bytes_sent) AS b FROM logs GROUP BY remote_ip "
+    "ORDER BY b DESC NULLS LAST LIMIT 10",
 }
 TIME_FORMAT = "[%d/%b/%Y:%H:%M:%S"
 
@@ -33,7 +34,7 @@ def duckdb_rows(work: str, folder: str, output: str) -> Rows:
     duckdb.sql("SET enable_progress_bar = false")
     duckdb.sql(f"CREATE VIEW logs AS FROM {source}")
     if work != "convert":
-        return duckdb.sql(QUERIES[work.removeprefix("parquet-")]).fetchall()
+        return duckdb.execute(QUERIES[work.removeprefix("parquet-")]).fetchall()
     typed = f"SELECT * EXCLUDE (zone) REPLACE (strptime(time, '{TIME_FORMAT}') AS time) FROM logs"
     duckdb.sql(f"COPY ({typed}) TO '{output}' (FORMAT parquet, COMPRESSION zstd)")
     return []
@@ -45,7 +46,7 @@ def polars_rows(work: str, folder: str, output: str) -> Rows:
     schema = {name: pl.Int64() if name in NUMBERS else pl.String() for name in COLUMNS}
     logs = pl.scan_csv(f"{folder}/*", separator=" ", has_header=False, null_values="-", schema=schema)
     if work != "convert":
-        return pl.SQLContext(logs=logs).execute(QUERIES[work], eager=False).collect(engine="streaming").rows()
+        return list(pl.SQLContext(logs=logs).execute(QUERIES[work], eager=False).collect(engine="streaming").rows())
     logs.drop("zone").with_columns(pl.col("time").str.to_datetime(TIME_FORMAT)).sink_parquet(output, compression="zstd")
     return []
 
@@ -54,7 +55,8 @@ def chdb_rows(work: str, folder: str, _: str) -> Rows:
     import chdb
 
     structure = ", ".join(f"`{name}` {'Nullable(Int64)' if name in NUMBERS else 'String'}" for name in COLUMNS)
-    settings = "format_csv_delimiter=' ', format_csv_null_representation='-', input_format_csv_allow_whitespace_or_tab_as_delimiter=1"
+    settings = "format_csv_delimiter=' ', format_csv_null_representation='-', "
+    settings += "input_format_csv_allow_whitespace_or_tab_as_delimiter=1"
     query = QUERIES[work].replace("logs", f"file('{folder}/*', CSV, '{structure}')")
     return [line.split("\t") for line in str(chdb.query(f"{query} SETTINGS {settings}", "TSV")).splitlines()]
 

@@ -34,6 +34,15 @@ class StepFailed(Exception):
         self.status, self.message = status, message
 
 
+def tell(message: str) -> None:
+    """Writes to spark-submit's own standard error, since it mixes this process's into the result."""
+    try:
+        with open(f"/proc/{os.getppid()}/fd/2", "a") as errors:
+            errors.write(message)
+    except OSError:
+        sys.stderr.write(message)
+
+
 def find_binary() -> str:
     """One that was shipped with --files wins over one on the PATH, or in this Python's wheel."""
     places = [SparkFiles.getRootDirectory(), os.environ.get("PATH", ""), sysconfig.get_path("scripts")]
@@ -57,7 +66,7 @@ class Command:
             [binary, "--task", *self.arguments],
             input=json.dumps(order),
             stdout=output,
-            stderr=output,
+            stderr=subprocess.PIPE,
             text=True,
             cwd=directory,
             env={**self.environment, **os.environ},
@@ -93,7 +102,7 @@ def share_out(pieces: Iterable[Json], slots: int, task_bytes: int) -> list[list[
 
 def scratch_of(spark: SparkContext) -> str:
     scratch = spark.getConf().get("spark.s3ledger.scratch")
-    if not scratch and not spark.master.startswith("local"):
+    if not scratch and not str(spark.master).startswith("local"):
         advice = "name a folder or s3:// prefix that all machines share: --conf spark.s3ledger.scratch=PLACE"
         raise StepFailed(WRONG_CALL, f"error: {advice}\n")
     return scratch or tempfile.gettempdir()
@@ -110,10 +119,12 @@ def run_job(spark: SparkContext, command: Command) -> int:
         shares = share_out(pieces, slots, task_bytes)
         reduced = command.spread(spark, [{"step": "reduce", "job": job, "pieces": share} for share in shares])
         results = {"mapped": [reply["result"] for reply in mapped], "reduced": [reply["result"] for reply in reduced]}
-        return command.run(binary, {"step": "finish", "job": job, **results}, None).returncode
+        ended = command.run(binary, {"step": "finish", "job": job, **results}, None)
+        tell(ended.stderr)
+        return ended.returncode
     finally:
         spark.cancelAllJobs()
-        sys.stderr.write(command.run(binary, {"step": "clean", "job": job}, subprocess.PIPE).stderr)
+        tell(command.run(binary, {"step": "clean", "job": job}, subprocess.PIPE).stderr)
 
 
 def main(arguments: list[str]) -> int:
@@ -127,7 +138,7 @@ def main(arguments: list[str]) -> int:
         try:
             return run_job(spark, Command(arguments, os.getcwd(), shared))
         except StepFailed as failure:
-            sys.stderr.write(failure.message)
+            tell(failure.message)
             return failure.status
 
 

@@ -13,6 +13,7 @@ mod ledger;
 pub(crate) mod library;
 mod measure;
 mod notes;
+mod parquet_text;
 mod pricing;
 mod query;
 mod reconciliation;

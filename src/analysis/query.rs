@@ -20,7 +20,8 @@ use crate::units;
 type Emit<'a> = &'a mut (dyn FnMut(DataFrame) -> Result<()> + Send);
 
 /// Enough records at once that sums are far fewer, and few enough that memory stays small.
-const ROWS_REDUCED_AT_ONCE: usize = 1 << 20;
+const ROWS_REDUCED_AT_ONCE: usize = 1 << 18;
+const SUMS_BEFORE_MERGING: usize = 1 << 20;
 
 enum Handling<'a> {
     /// With the number of rows that are still wanted.
@@ -84,7 +85,7 @@ impl Sink for Collector<'_> {
                 records.add(rows, u64::MAX)?;
                 if records.rows >= ROWS_REDUCED_AT_ONCE || records.bytes > self.memory_limit / 4 {
                     sums.add(self.statement.reduce(records.take()?, false)?, self.memory_limit)?;
-                    if sums.rows > ROWS_REDUCED_AT_ONCE.max(2 * sums.frames[0].height()) {
+                    if sums.rows > SUMS_BEFORE_MERGING.max(2 * sums.frames[0].height()) {
                         let merged = self.statement.reduce(sums.take()?, true)?;
                         sums.add(merged, self.memory_limit)?;
                     }

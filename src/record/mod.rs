@@ -151,7 +151,7 @@ impl<'a> Record<'a> {
             Field::Requester => written.filter(|name| !caller::is_anonymous(name)).map(text::lossless),
             Field::Key => written.map(|key| key::decode(key, self.key_form, self.raw(Field::Operation))),
             Field::RequestUri | Field::Referrer => written.map(uri::masked),
-            Field::Extra if !self.stray.is_empty() => {
+            Field::Extra if self.has_stray() => {
                 let parts: Vec<_> = std::iter::once(self.stray).chain(written).map(text::lossless).collect();
                 Some(parts.join(" ").into())
             }
@@ -192,6 +192,11 @@ impl<'a> Record<'a> {
     /// Why the line could be read another way, if it could.
     pub fn ambiguity(&self) -> Option<Ambiguity> {
         self.ambiguity
+    }
+
+    #[inline(always)]
+    pub(crate) fn has_stray(&self) -> bool {
+        !self.stray.is_empty()
     }
 
     /// A field as written, less its quotes.

@@ -1,12 +1,13 @@
 //! Files, folders and globs to the objects in them.
 
-use std::collections::HashSet;
 use std::fs::Metadata;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use rayon::prelude::*;
 use walkdir::WalkDir;
+use xxhash_rust::xxh3::xxh3_128;
 
 use super::{Failure, Object, Place, is_clutter};
 
@@ -18,7 +19,7 @@ pub(crate) struct Survey {
     pub(crate) marked: Vec<PathBuf>,
     pub(crate) failures: Vec<Failure>,
     pub(crate) passed_over: Vec<String>,
-    identities: HashSet<String>,
+    real_paths: foldhash::HashSet<u128>,
 }
 
 /// An I/O error without its number, which tells a reader nothing.
@@ -50,36 +51,46 @@ impl Survey {
         };
         let real_root = root.canonicalize().unwrap_or_else(|_| root.into());
         if !metadata.is_dir() {
-            return self.add_file(root.into(), &real_root, &metadata);
+            return self.add_file(describe(root.into(), &real_root, &metadata));
         }
         let mut entries = WalkDir::new(root)
             .follow_links(true)
             .sort_by(|one, other| one.path().as_os_str().cmp(other.path().as_os_str()))
             .into_iter();
-        // Below a link, only the system knows a file's real path.
-        let mut link_depth = usize::MAX;
+        let (mut files, mut link_depth) = (Vec::new(), usize::MAX);
         while let Some(entry) = entries.next() {
             let Ok(entry) = entry.map_err(|error| self.add_error(&error, root)) else { continue };
-            let unreadable = |error| self.failures.push(Failure::new(entry.path().display(), cause(&error)));
-            let Ok(metadata) = entry.path().metadata().map_err(unreadable) else { continue };
             if entry.depth() <= link_depth {
                 link_depth =
                     if entry.path_is_symlink() && entry.depth() > 0 { entry.depth() } else { usize::MAX };
             }
-            let is_unwanted = entry.depth() > 0 && is_clutter(&entry.file_name().to_string_lossy());
-            if is_unwanted || !(metadata.is_dir() || metadata.is_file()) {
+            let (kind, is_unwanted) =
+                (entry.file_type(), entry.depth() > 0 && is_clutter(&entry.file_name().to_string_lossy()));
+            if is_unwanted || !(kind.is_dir() || kind.is_file()) {
                 self.passed_over.push(entry.path().display().to_string());
-            } else if metadata.is_file() {
-                let below_root = real_root.join(entry.path().strip_prefix(root).unwrap_or(entry.path()));
-                let real = (link_depth != usize::MAX).then(|| entry.path().canonicalize().ok()).flatten();
-                self.add_file(entry.path().into(), &real.unwrap_or(below_root), &metadata);
+            } else if kind.is_file() {
+                files.push((entry.into_path(), link_depth != usize::MAX));
             } else if entry.path().join(marker).exists() {
-                self.marked.push(entry.path().into());
+                self.marked.push(entry.into_path());
             } else {
                 continue;
             }
-            if metadata.is_dir() {
+            if kind.is_dir() {
                 entries.skip_current_dir();
+            }
+        }
+        // With tens of thousands of small files, asking for their sizes is a third of a run.
+        let described = files.into_par_iter().with_min_len(500).map(|(path, is_below_link)| {
+            let metadata = path.metadata().map_err(|error| Failure::new(path.display(), cause(&error)))?;
+            // Below a link, only the system knows a file's real path.
+            let real = is_below_link.then(|| path.canonicalize().ok()).flatten();
+            let real = real.unwrap_or_else(|| real_root.join(path.strip_prefix(root).unwrap_or(&path)));
+            Ok(describe(path, &real, &metadata))
+        });
+        for outcome in described.collect::<Vec<_>>() {
+            match outcome {
+                Ok(file) => self.add_file(file),
+                Err(failure) => self.failures.push(failure),
             }
         }
     }
@@ -94,18 +105,22 @@ impl Survey {
         }
     }
 
-    fn add_file(&mut self, path: PathBuf, real_path: &Path, metadata: &Metadata) {
-        let identity = real_path.display().to_string();
-        // Two names that are not UTF-8 can look alike.
-        if self.identities.insert(identity.clone()) || real_path.to_str().is_none() {
-            let version = format!("{} {}.{}", metadata.len(), metadata.mtime(), metadata.mtime_nsec());
-            self.objects.push(Arc::new(Object {
-                identity,
-                size: metadata.len(),
-                version: metadata.is_file().then_some(version),
-                modified: Some(metadata.mtime()),
-                ..Object::new(path.display().to_string(), Place::File(path))
-            }));
+    fn add_file(&mut self, (real_path, object): (u128, Arc<Object>)) {
+        if self.real_paths.insert(real_path) {
+            self.objects.push(object);
         }
     }
+}
+
+/// The object, and a hash of its real path, by which a file that is named twice is read once.
+fn describe(path: PathBuf, real_path: &Path, metadata: &Metadata) -> (u128, Arc<Object>) {
+    let version = format!("{} {}.{}", metadata.len(), metadata.mtime(), metadata.mtime_nsec());
+    let object = Object {
+        identity: real_path.to_string_lossy().into(),
+        size: metadata.len(),
+        version: metadata.is_file().then_some(version),
+        modified: Some(metadata.mtime()),
+        ..Object::new(path.to_string_lossy().into(), Place::File(path))
+    };
+    (xxh3_128(real_path.as_os_str().as_encoded_bytes()), Arc::new(object))
 }

@@ -8,8 +8,10 @@ use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use chrono_tz::Tz;
 use polars::prelude::{
-    ArrowSchema, ChunkAgg, CompatLevel, DataFrame, Field, PolarsResult, Schema, SchemaExt,
+    ArrayRef, ArrowSchema, ChunkAgg, ChunkTake, CompatLevel, DataFrame, Field, IdxCa, PolarsResult, Schema,
+    SchemaExt, StringChunked,
 };
+use polars_arrow::array::{Array, DictionaryArray, PrimitiveArray};
 use polars_parquet::write::{
     CompressedPage, CompressionOptions, DynIter, DynStreamingIterator, Encoding, FileWriter, KeyValue,
     StatisticsOptions, Version, WriteOptions, ZstdLevel, array_to_columns, compress,
@@ -96,15 +98,47 @@ fn options(statistics: bool) -> Result<WriteOptions> {
     })
 }
 
+/// The texts as a dictionary, if enough of them repeat. A batch holds each text once, so equal ones
+/// are found by where they point, which is several times faster than polars' comparing them.
+fn dictionary(texts: &StringChunked) -> Result<Option<ArrayRef>> {
+    let array = texts.downcast_as_array();
+    let (mut numbers, mut firsts) = (foldhash::HashMap::default(), Vec::new());
+    let mut previous = None;
+    let keys = array.views().iter().zip(0..).map(|(view, row)| match previous {
+        Some((before, number)) if before == view.as_u128() => number,
+        _ if array.is_null(row as usize) => 0,
+        _ => {
+            let number = *numbers.entry(view.as_u128()).or_insert_with(|| {
+                firsts.push(row);
+                firsts.len() as u32 - 1
+            });
+            previous.insert((view.as_u128(), number)).1
+        }
+    });
+    let keys = PrimitiveArray::from_vec(keys.collect()).with_validity(array.validity().cloned());
+    if firsts.is_empty() || firsts.len() * 4 > array.len() * 3 {
+        return Ok(None);
+    }
+    let distinct = texts
+        .take(&IdxCa::from_vec("".into(), firsts))?
+        .rechunk()
+        .downcast_as_array()
+        .clone()
+        .with_validity(None);
+    Ok(Some(DictionaryArray::try_from_keys(keys, distinct.boxed(), false)?.boxed()))
+}
+
 fn encode(rows: &DataFrame, column: &Column) -> Result<Vec<CompressedPage>> {
     use record::Field::{Bucket, HostId, RequestId};
     let name = column.name();
-    let array = rows.column(&name)?.as_materialized_series().rechunk().to_arrow(0, CompatLevel::newest());
+    let values = rows.column(&name)?.as_materialized_series().rechunk();
     let never_repeats = matches!(column, Column::LineHash | Column::Text(RequestId | HostId));
-    let encoding = if never_repeats || column.kind() == Kind::Boolean {
-        Encoding::Plain
-    } else {
-        Encoding::RleDictionary
+    let (array, encoding) = match values.str().ok().filter(|_| !never_repeats).map(dictionary).transpose()? {
+        Some(Some(dictionary)) => (dictionary, Encoding::RleDictionary),
+        None if !never_repeats && column.kind() != Kind::Boolean => {
+            (values.to_arrow(0, CompatLevel::newest()), Encoding::RleDictionary)
+        }
+        _ => (values.to_arrow(0, CompatLevel::newest()), Encoding::Plain),
     };
     // Other readers skip row groups by these. For the rest, least and greatest cost time and say nothing.
     let options =

@@ -1,9 +1,10 @@
 //! One column of a batch, while it fills.
 
 use chrono_tz::Tz;
-use polars::prelude::{self as pl, DataType, Int64Chunked, IntoColumn, PolarsResult, StringChunked};
-use polars_arrow::array::{MutableBinaryViewArray, MutablePrimitiveArray};
+use polars::prelude::{self as pl, DataType, Int64Chunked, IntoColumn, PolarsResult};
+use polars_arrow::array::MutablePrimitiveArray;
 
+use super::texts::Texts;
 use super::value::Row;
 use super::{Column, Kind};
 
@@ -13,22 +14,18 @@ pub(super) struct Builder {
 }
 
 enum Values {
-    Text(Box<MutableBinaryViewArray<str>>),
+    Text(Box<Texts>),
     Numbers(MutablePrimitiveArray<i64>),
-}
-
-impl Values {
-    fn new(kind: Kind, capacity: usize) -> Self {
-        match kind {
-            Kind::Text => Self::Text(Box::new(MutableBinaryViewArray::with_capacity(capacity))),
-            _ => Self::Numbers(MutablePrimitiveArray::with_capacity(capacity)),
-        }
-    }
 }
 
 impl Builder {
     pub(super) fn new(column: Column) -> Self {
-        Self { values: Values::new(column.kind(), 0), column }
+        let values = if column.kind() == Kind::Text {
+            Values::Text(Box::default())
+        } else {
+            Values::Numbers(Default::default())
+        };
+        Self { values, column }
     }
 
     /// The three columns of every sum come first, and cost no call.
@@ -38,27 +35,22 @@ impl Builder {
             (Values::Numbers(values), Column::Traffic) => values.push(Some(traffic.into())),
             (Values::Numbers(values), Column::BytesSent) => values.push(Some(row.record.bytes_sent)),
             (Values::Numbers(values), Column::BytesMoved) => values.push(Some(bytes_moved)),
-            (Values::Text(values), Column::Text(field)) => match row.record.text(*field) {
-                Some(text) => values.push_value(text),
-                None => values.push_null(),
-            },
-            (Values::Text(values), column) => values.push(column.text(row, zone)),
             (Values::Numbers(values), column) => values.push(column.number(row, zone)),
+            (Values::Text(values), column) => values.push(column.source(row), || column.text(row, zone)),
         }
     }
 
     /// Hands out the values, and makes room for as many again.
     pub(super) fn take(&mut self, rows: usize, zone: Tz) -> PolarsResult<pl::Column> {
-        let (name, kind) = (self.column.name().into(), self.column.kind());
-        match std::mem::replace(&mut self.values, Values::new(kind, rows)) {
-            Values::Text(values) => Ok(StringChunked::with_chunk(name, values.freeze()).into_column()),
-            Values::Numbers(values) => {
-                let numbers = Int64Chunked::with_chunk(name, values.freeze());
-                match kind.data_type(zone) {
-                    DataType::Datetime(unit, zone) => Ok(numbers.into_datetime(unit, zone).into_column()),
-                    data_type => numbers.into_column().cast(&data_type),
-                }
-            }
+        let name = self.column.name().into();
+        let numbers = match &mut self.values {
+            Values::Text(values) => return Ok(values.take(name)?.into_column()),
+            Values::Numbers(values) => std::mem::replace(values, MutablePrimitiveArray::with_capacity(rows)),
+        };
+        let numbers = Int64Chunked::with_chunk(name, numbers.freeze());
+        match self.column.kind().data_type(zone) {
+            DataType::Datetime(unit, zone) => Ok(numbers.into_datetime(unit, zone).into_column()),
+            data_type => numbers.into_column().cast(&data_type),
         }
     }
 }

@@ -11,6 +11,7 @@ mod scanner;
 mod seen;
 mod stored;
 mod summary;
+mod texts;
 mod value;
 
 pub(crate) use batcher::Batcher;

@@ -8,7 +8,7 @@ use chrono_tz::Tz;
 use super::Column;
 use crate::calendar::{self, HOUR, MICROS};
 use crate::record::text::lossless;
-use crate::record::{Field, Record, agent, caller, host, key, operation, uri};
+use crate::record::{Field, KeyForm, Record, agent, caller, host, key, operation, uri};
 
 /// A record, and what is known of it beside its line.
 pub(super) struct Row<'a> {
@@ -34,7 +34,26 @@ pub(super) fn bytes_moved(record: &Record) -> i64 {
 }
 
 impl Column {
-    #[inline]
+    /// The bytes that alone decide a text's value, where there are such and they tend to repeat.
+    #[inline(always)]
+    pub(super) fn source<'a>(&self, row: &Row<'a>) -> Option<&'a [u8]> {
+        let record = row.record;
+        let has_usual_key =
+            || record.key_form == KeyForm::ByOperation && operation::is_request(record.raw(Field::Operation));
+        match self {
+            Self::Text(Field::RequestId | Field::HostId) => None,
+            Self::Text(Field::Extra) => Some(record.raw(Field::Extra)).filter(|_| !record.has_stray()),
+            Self::Text(Field::Key) | Self::KeyRaw | Self::Prefix(_) => {
+                has_usual_key().then(|| record.raw(Field::Key))
+            }
+            Self::Text(field) => Some(record.raw(*field)),
+            Self::Account | Self::Principal => Some(record.raw(Field::Requester)),
+            Self::Client => Some(record.raw(Field::UserAgent)),
+            Self::LogObject => Some(row.log_object.as_bytes()),
+            _ => None,
+        }
+    }
+
     pub(super) fn text<'a>(&self, row: &Row<'a>, zone: Tz) -> Option<Cow<'a, str>> {
         let record = row.record;
         let (requester, name) = (record.raw(Field::Requester), record.raw(Field::Operation));

@@ -91,6 +91,8 @@ fn an_error_points_at_its_place_and_sql_never_writes() {
         ("SELECT key FROM logs WHERE time > 'noon'", "column 35: 'noon' is no time"),
         ("SELECT regexp_extract(key, '(') FROM logs", "the pattern is wrong"),
         ("SELECT * FROM read_csv('log')", "the only table is `logs`"),
+        ("SELECT sum(count(*)) OVER (ORDER BY day) FROM logs GROUP BY day", "Group in a CTE"),
+        ("SELECT key FROM logs a WHERE EXISTS (SELECT 1 FROM logs b WHERE b.key = a.key)", "Write a JOIN"),
         ("DELETE FROM logs", "never writes"),
         ("CREATE TABLE t AS SELECT * FROM logs", "never writes"),
         ("SELECT 1 FROM logs; DROP TABLE logs", "expected the end"),

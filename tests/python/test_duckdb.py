@@ -24,6 +24,7 @@ QUERIES = [
     "SELECT a.bucket, a.n, b.n AS failed FROM (SELECT bucket, count(*) AS n FROM logs GROUP BY 1) a LEFT JOIN (SELECT bucket, count(*) AS n FROM logs WHERE status = 503 GROUP BY 1) b ON a.bucket = b.bucket ORDER BY failed DESC, a.bucket",
     "SELECT error_code FROM logs WHERE status = 404 UNION SELECT operation FROM logs WHERE status IS NULL ORDER BY 1",
     "SELECT CASE WHEN status < 400 THEN 'ok' ELSE 'other' END AS kind, median(bytes_sent), quantile_disc(bytes_sent, 0.9) FROM logs GROUP BY kind ORDER BY kind",
+    "SELECT bucket, count(*) * 1e2 / (SELECT count(*) FROM logs) FROM logs WHERE EXISTS (SELECT 1 FROM logs WHERE status = 503) GROUP BY bucket HAVING count(*) > (SELECT count(*) / 4.5 FROM logs) ORDER BY 1",
     "SELECT count(*), sum(bytes_sent), max(key) FROM logs WHERE status = 999",
 ]
 

@@ -35,7 +35,8 @@ def spark_home(monkeypatch):
 
 
 def submit(arguments, options="", script=ROOT / "spark/s3ledger_spark.py", status=0):
-    settings = f"--conf spark.ui.enabled=false --conf spark.s3ledger.taskBytes=300000 --conf spark.s3ledger.scratch=scratch {options}"
+    settings = "--conf spark.ui.enabled=false --conf spark.s3ledger.taskBytes=300000 "
+    settings += f"--conf spark.s3ledger.scratch=scratch {options}"
     call = f"spark-submit --master 'local-cluster[2,1,1024]' {settings} {script} {arguments}"
     ended = subprocess.run(shlex.split(call), capture_output=True, text=True, check=False)
     assert ended.returncode == status, ended.stderr[-3000:]
@@ -76,7 +77,7 @@ def test_a_folder_gives_one_machines_charges_and_store_though_tasks_fail():
     Path("totals.py").write_text(
         "from pyspark.sql import SparkSession\n"
         f"logs = SparkSession.builder.getOrCreate().read.parquet('{Path('spread/logs').resolve()}')\n"
-        "print(*logs.selectExpr('count(*)', 'sum(bytes_sent)', 'count(DISTINCT day, to_date(time))').first(), sep=',')\n"
+        "print(*logs.selectExpr('count(*)', 'sum(bytes_sent)', 'count(DISTINCT day, date(time))').first(), sep=',')\n"
     )
     totals = s3ledger("query 'SELECT count(*), sum(bytes_sent), count(DISTINCT day) FROM logs' single --format csv")
     assert (

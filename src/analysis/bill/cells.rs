@@ -2,10 +2,10 @@
 
 use std::io::{BufRead, BufReader, Cursor, Read};
 
-use anyhow::{Result, anyhow, bail};
-use polars::prelude::{DataType, ParquetReader, SerReader};
+use anyhow::{Result, bail};
 
 use super::DateOrder;
+use crate::analysis::parquet_text::ParquetText;
 
 const MAX_HEADER_BYTES: u64 = 1 << 20;
 
@@ -73,9 +73,7 @@ impl Cells {
         match &start[..] {
             b"PAR1" => {
                 content.read_to_end(&mut start)?;
-                // Polars can panic on a damaged file.
-                std::panic::catch_unwind(|| Self::from_parquet(&start))
-                    .unwrap_or(Err(anyhow!("the Parquet file is damaged")))
+                Self::from_parquet(start)
             }
             b"PK\x03\x04" => {
                 bail!("this is a zip archive or an Excel workbook. Unpack it, or save it as CSV")
@@ -113,25 +111,11 @@ impl Cells {
         }
     }
 
-    fn from_parquet(bytes: &[u8]) -> Result<Self> {
-        let reader = || ParquetReader::new(Cursor::new(bytes.to_vec()));
-        let header: Vec<String> = reader().schema()?.iter_names().map(ToString::to_string).collect();
-        let mut cells = Self::with_header(&header)?;
-        let rows = reader()
-            .with_columns(Some(cells.places.iter().flatten().map(|&place| header[place].clone()).collect()))
-            .finish()?;
-        let as_text = |name: &String| {
-            rows.column(name)
-                .ok()
-                .map(|column| Ok(column.cast(&DataType::String)?.str()?.clone()))
-                .transpose()
-        };
-        let columns = header.iter().map(as_text).collect::<Result<Vec<_>>>()?;
-        for row in 0..rows.height() {
-            cells.push(row as u64 + 1, |place| {
-                columns[place].as_ref().and_then(|column| column.get(row)).unwrap_or_default().into()
-            });
-        }
+    fn from_parquet(bytes: Vec<u8>) -> Result<Self> {
+        let file = ParquetText::new(bytes)?;
+        let mut cells = Self::with_header(file.header())?;
+        let places: Vec<_> = cells.places.iter().flatten().copied().collect();
+        file.for_each_row(&places, |number, cell| cells.push(number, cell))?;
         Ok(cells)
     }
 

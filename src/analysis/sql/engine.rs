@@ -5,14 +5,15 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use chrono_tz::Tz;
-use polars::prelude::{DataFrame, IntoLazy, LazyFrame, PolarsResult, polars_bail};
+use polars::prelude::{AnyValue, DataFrame, IntoLazy, LazyFrame, PolarsError, PolarsResult, polars_bail};
 use polars::sql::SQLContext;
 use sqlparser::ast::{Expr, Query, SetExpr, Value, VisitMut, VisitorMut};
 use sqlparser::dialect::GenericDialect;
 use sqlparser::parser::Parser;
 
-use super::functions::Registry;
-use super::inspect::{change_expressions, text_literal};
+use super::functions::{Registry, SCALAR, Scalars};
+use super::inspect::{change_expressions, template, text_literal};
+use crate::threads::lock;
 
 pub(crate) fn quoted_text(text: &str) -> String {
     format!("'{}'", text.replace('\'', "''"))
@@ -45,6 +46,7 @@ pub(super) fn own_query(sql: &str) -> Query {
 pub(crate) struct Engine {
     context: SQLContext,
     lifted: usize,
+    scalars: Scalars,
 }
 
 /// Lifts the queries that stand directly inside another.
@@ -54,20 +56,32 @@ struct Lifter<'a> {
 }
 
 impl VisitorMut for Lifter<'_> {
-    type Break = ();
+    type Break = PolarsError;
 
-    fn pre_visit_query(&mut self, query: &mut Query) -> ControlFlow<()> {
-        self.depth += 1;
-        // One that does not plan alone may be correlated, and is left to polars.
-        if self.depth == 2
-            && let Ok(stand_in) = self.engine.lift(query.clone())
-        {
-            *query = stand_in;
-        }
-        ControlFlow::Continue(())
+    /// Polars takes a subquery only after IN. Any other is run first, and its value takes its place.
+    fn pre_visit_expr(&mut self, expr: &mut Expr) -> ControlFlow<PolarsError> {
+        let value = match &*expr {
+            Expr::Subquery(query) if self.depth == 1 => self.engine.value(query, None),
+            Expr::Exists { subquery, negated } if self.depth == 1 => {
+                self.engine.value(subquery, Some(!negated))
+            }
+            _ => return ControlFlow::Continue(()),
+        };
+        value.map(|value| *expr = value).map_or_else(ControlFlow::Break, ControlFlow::Continue)
     }
 
-    fn post_visit_query(&mut self, _: &mut Query) -> ControlFlow<()> {
+    fn pre_visit_query(&mut self, query: &mut Query) -> ControlFlow<PolarsError> {
+        self.depth += 1;
+        if self.depth != 2 {
+            return ControlFlow::Continue(());
+        }
+        self.engine
+            .lift(query.clone())
+            .map(|stand_in| *query = stand_in)
+            .map_or_else(ControlFlow::Break, ControlFlow::Continue)
+    }
+
+    fn post_visit_query(&mut self, _: &mut Query) -> ControlFlow<PolarsError> {
         self.depth -= 1;
         ControlFlow::Continue(())
     }
@@ -75,9 +89,10 @@ impl VisitorMut for Lifter<'_> {
 
 impl Engine {
     pub(crate) fn new(logs: DataFrame, zone: Tz) -> Self {
-        let context = SQLContext::new().with_function_registry(Arc::new(Registry(zone)));
+        let scalars = Scalars::default();
+        let context = SQLContext::new().with_function_registry(Arc::new(Registry(zone, scalars.clone())));
         context.register("logs", logs.lazy());
-        Self { context, lifted: 0 }
+        Self { context, lifted: 0, scalars }
     }
 
     /// Plans SQL that has no subquery, and whose parts are already rewritten.
@@ -99,7 +114,7 @@ impl Engine {
             self.context.register(&table.alias.name.value, renamed);
         }
         self.lift_sides(&mut query.body)?;
-        let _ = query.visit(&mut Lifter { engine: self, depth: 0 });
+        query.visit(&mut Lifter { engine: self, depth: 0 }).break_value().map_or(Ok(()), Err)?;
         self.context.execute(&render(&query))
     }
 
@@ -116,6 +131,23 @@ impl Engine {
             (*left, *right) = (self.table(first)?.body, self.table(second)?.body);
         }
         Ok(())
+    }
+
+    /// The one value of a subquery, or else whether its having rows is as `has_rows` says.
+    fn value(&mut self, query: &Query, has_rows: Option<bool>) -> PolarsResult<Expr> {
+        let rows = self.plan(query.clone())?.limit(2).collect()?;
+        let value = match (has_rows, rows.columns()) {
+            (Some(wanted), _) => return Ok(Expr::value(Value::Boolean((rows.height() > 0) == wanted))),
+            (None, [column]) if rows.height() <= 1 => {
+                column.extend_constant(AnyValue::Null, 1)?.head(Some(1))
+            }
+            _ => {
+                polars_bail!(SQLInterface: "a subquery that stands for a value must give one column and one row")
+            }
+        };
+        let mut scalars = lock(&self.scalars);
+        scalars.push(value);
+        Ok(template(&format!("{SCALAR}{}('')", scalars.len() - 1), &[]))
     }
 
     fn lift(&mut self, query: Query) -> PolarsResult<Query> {

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::net::IpAddr;
 use std::ops::RangeInclusive;
+use std::sync::{Arc, Mutex};
 
 use chrono::{Datelike, Days};
 use chrono_tz::Tz;
@@ -18,6 +19,7 @@ use crate::calendar::{self, HOUR, MICROS};
 use crate::record::text::{form_decode, lossless};
 use crate::record::{key, uri};
 use crate::table::Kind;
+use crate::threads::lock;
 
 /// Makes a time from microseconds. Literal times are rewritten to it.
 pub(super) const INSTANT: &str = "__instant";
@@ -178,7 +180,24 @@ fn listed(arguments: &[Column], _: Tz) -> PolarsResult<Column> {
     Ok(texts.str()?.iter().map(|text| text.map(is_listed)).collect::<BooleanChunked>().into_column())
 }
 
-pub(super) struct Registry(pub(super) Tz);
+/// The values of scalar subqueries. The function `__scalar_N` gives the one at N.
+pub(super) type Scalars = Arc<Mutex<Vec<Column>>>;
+pub(super) const SCALAR: &str = "__scalar_";
+
+pub(super) struct Registry(pub(super) Tz, pub(super) Scalars);
+
+impl Registry {
+    fn scalar(&self, name: &str) -> Option<UserDefinedFunction> {
+        let value = lock(&self.1).get(name.strip_prefix(SCALAR)?.parse::<usize>().ok()?)?.clone();
+        let field = value.field().into_owned();
+        let run = move |arguments: &mut [Column]| Ok(value.new_from_index(0, arguments[0].len()));
+        let function = UserDefinedFunction::new(
+            name.into(),
+            BaseColumnUdf::new(run, move |_: &Schema, _: &[Field]| Ok(field.clone())),
+        );
+        Some(UserDefinedFunction { options: FunctionOptions::elementwise(), ..function })
+    }
+}
 
 impl FunctionRegistry for Registry {
     fn register(&mut self, name: &str, _: UserDefinedFunction) -> PolarsResult<()> {
@@ -187,6 +206,9 @@ impl FunctionRegistry for Registry {
 
     fn get_udf(&self, name: &str) -> PolarsResult<Option<UserDefinedFunction>> {
         let zone = self.0;
+        if let Some(scalar) = self.scalar(name) {
+            return Ok(Some(scalar));
+        }
         Ok(FUNCTIONS.iter().find(|function| function.name == name).map(|function| {
             let run = move |arguments: &mut [Column]| {
                 Ok((function.run)(arguments, zone)?.with_name(arguments[0].name().clone()))
@@ -202,6 +224,6 @@ impl FunctionRegistry for Registry {
     }
 
     fn contains(&self, name: &str) -> bool {
-        FUNCTIONS.iter().any(|function| function.name == name)
+        name.starts_with(SCALAR) || FUNCTIONS.iter().any(|function| function.name == name)
     }
 }

@@ -175,7 +175,16 @@ impl Text {
     /// Polars' errors have no place, but most quote a name that has one.
     pub(super) fn explain(&self, error: &dyn std::fmt::Display, columns: &[&str]) -> anyhow::Error {
         let full = error.to_string();
-        let message = full.lines().next().unwrap_or_default();
+        let message = match full.lines().next().unwrap_or_default() {
+            line if line.contains("no table or struct column named") => {
+                "a subquery cannot use the columns of the query around it. Write a JOIN, or IN"
+            }
+            // Polars prints the whole syntax tree of what it lacks.
+            line if line.len() > 300 => {
+                &format!("{}… is not supported", line.split(['{', '(']).next().unwrap_or_default())
+            }
+            line => line,
+        };
         let quoted = message
             .split(['"', '\'', '`'])
             .skip(1)

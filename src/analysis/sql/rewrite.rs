@@ -10,7 +10,9 @@ use sqlparser::ast::{
 use sqlparser::tokenizer::Location;
 
 use super::functions::FUNCTIONS;
-use super::inspect::{call, column_of, comparisons, name_of, template, text_literal};
+use super::inspect::{
+    any_expression, call, column_of, comparisons, is_aggregate, name_of, template, text_literal,
+};
 use super::parse::Text;
 use super::times::Times;
 use crate::calendar;
@@ -126,6 +128,22 @@ impl VisitorMut for Rewriter {
     }
 
     fn pre_visit_expr(&mut self, expr: &mut Expr) -> Step {
+        // Polars would take each group for a window of its own, and give wrong rows.
+        if let Expr::Function(function) = expr
+            && function.over.is_some()
+            && (any_expression(&function.args, is_aggregate) || any_expression(&function.over, is_aggregate))
+        {
+            let message =
+                "a window cannot hold an aggregate. Group in a CTE, and put the window over its rows";
+            return ControlFlow::Break((function.name.span().start, message.into()));
+        }
+        // Polars reads an exponent only after a decimal point.
+        if let Expr::Value(value) = expr
+            && let Value::Number(digits, _) = &mut value.value
+            && !digits.contains('.')
+        {
+            *digits = digits.to_lowercase().replace('e', ".0e");
+        }
         self.places.push(match expr {
             Expr::Function(function) => function.name.span().start,
             Expr::BinaryOp { right: last, .. }

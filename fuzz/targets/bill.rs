@@ -23,7 +23,11 @@ mod analysis {
                 match *self {}
             }
 
-            pub fn for_each_row(&self, _: &[usize], _: impl FnMut(u64, &dyn Fn(usize) -> String)) -> anyhow::Result<()> {
+            pub fn for_each_row(
+                &self,
+                _: &[usize],
+                _: impl FnMut(u64, &dyn Fn(usize) -> String),
+            ) -> anyhow::Result<()> {
                 match *self {}
             }
         }

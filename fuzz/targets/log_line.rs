@@ -10,10 +10,19 @@ use record::{Field, Record, agent, caller, host, key, lookalike, operation, tabl
 
 fn derive_all(record: &Record) {
     let text = |field| record.text(field).unwrap_or_default();
-    let (requester, name, endpoint) = (record.raw(Field::Requester), record.raw(Field::Operation), record.raw(Field::HostHeader));
+    let (requester, name, endpoint) =
+        (record.raw(Field::Requester), record.raw(Field::Operation), record.raw(Field::HostHeader));
     let request = text(Field::RequestUri);
-    std::hint::black_box((key::prefix(&text(Field::Key), 2), agent::family(&text(Field::UserAgent)), text(Field::Extra)));
-    std::hint::black_box((caller::Caller::of(requester), caller::principal(requester), uri::parameter(&request, "a")));
+    std::hint::black_box((
+        key::prefix(&text(Field::Key), 2),
+        agent::family(&text(Field::UserAgent)),
+        text(Field::Extra),
+    ));
+    std::hint::black_box((
+        caller::Caller::of(requester),
+        caller::principal(requester),
+        uri::parameter(&request, "a"),
+    ));
     std::hint::black_box((operation::method(name), operation::api(name), uri::method(request.as_bytes())));
     std::hint::black_box((host::region(endpoint), host::addressing(endpoint, record.raw(Field::Bucket))));
     assert!(record.bytes_sent() >= 0);

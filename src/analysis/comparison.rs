@@ -76,7 +76,7 @@ pub(crate) fn relative(before: f64, after: f64) -> String {
             format!(
                 "{} {percent:.*}%",
                 if ratio > 1.0 { "up" } else { "down" },
-                usize::from(!(10.0..99.5).contains(&percent))
+                usize::from(percent < 10.0 || (ratio < 1.0 && percent >= 99.5))
             )
         }
     }
@@ -224,7 +224,7 @@ impl Comparison {
                 let value: String = cause.value.unwrap_or_default().chars().take(120).collect();
                 format!(
                     "{} {value} ({sign}{})",
-                    cause.dimension,
+                    cause.dimension.replace("remote_ip", "address"),
                     measure.for_people(change(cause.pair, index))
                 )
             });

@@ -50,7 +50,10 @@ pub(super) fn run(context: &Context, args: &Args) -> Result<Exit> {
     let period =
         bill.span().map(|span| calendar::overlap(&span, &reading.period)).filter(|period| !period.is_empty());
     let Some(period) = period else {
-        bail!("the bill has no S3 usage for {}", calendar::describe(&reading.period, context.zone))
+        bail!(
+            "the bill has no S3 usage{}",
+            if bill.span().is_some() { " in this period" } else { ": no row has the product AmazonS3" }
+        )
     };
     let (inquiry, grouping) = (Inquiry { period: period.clone(), ..reading.inquiry() }, Grouping::default());
     let tally = reading

@@ -46,7 +46,7 @@ pub(super) fn svg(chart: &Chart) -> Result<String> {
             .margin_top(10)
             .margin_right(24)
             .x_label_area_size(28)
-            .y_label_area_size(84)
+            .y_label_area_size(20 + 10 * label(chart.scale, largest, largest).len().max(6) as u32)
             .build_cartesian_2d(Marks(steps as f64, marks), 0.0..largest * 1.05 / unit)?;
         let mark = |at: &f64| {
             chart

@@ -6,7 +6,7 @@ use base64::prelude::BASE64_STANDARD;
 use minijinja::{Value, context};
 use sha2::{Digest, Sha256};
 
-use super::cell::{Cell, money_places};
+use super::cell::Cell;
 use super::table::Grid;
 use super::{Format, Style, chart, html};
 use crate::analysis::report::{Report, Table};
@@ -58,11 +58,7 @@ fn tiles(report: &Report, style: Style) -> Result<Vec<Value>> {
     let tiles = titles.into_iter().map(|(id, title)| {
         let figure = |totals: &Sheet| -> Result<_> {
             let cell = Cell::of(totals.rows.column(id)?.get(0)?, style.zone);
-            Ok((
-                cell.for_people(id, money_places(&totals.rows).saturating_sub(2).max(2)),
-                cell.to_string(),
-                cell.number().unwrap_or(0.0),
-            ))
+            Ok((cell.for_people(id, 2), cell.to_string(), cell.number().unwrap_or(0.0)))
         };
         let (text, value, now) = figure(&report.totals)?;
         let trend = report.before.as_ref().map(|(_, totals)| figure(totals)).transpose()?.map(

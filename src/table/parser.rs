@@ -75,7 +75,11 @@ impl Batcher<'_> {
             );
         }
         let mut start = 0;
-        for end in memchr::memchr_iter(b'\n', block.bytes).chain([block.bytes.len()]) {
+        // Some editors end lines with CR alone. S3 ends every line with LF, so no caller can bring this about.
+        let has_no_line_feed = block.offset == 0 && memchr::memchr(b'\n', block.bytes).is_none();
+        for end in memchr::memchr_iter(if has_no_line_feed { b'\r' } else { b'\n' }, block.bytes)
+            .chain([block.bytes.len()])
+        {
             let line = trim_line(&block.bytes[start..end]);
             if !line.is_empty() {
                 at.offset = block.offset + start as u64;

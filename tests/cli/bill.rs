@@ -46,6 +46,7 @@ fn a_bill_reads_the_same_in_every_form() {
     };
     for form in [
         gzip(REPORT),
+        format!("November, as exported\n\n{REPORT}").into_bytes(),
         REPORT.replace("lineItem/", "line_item_").into_bytes(),
         format!("\u{FEFF}{}", dated(REPORT.replace('\n', "\r\n"), "11/DD/2026 0:00")).into_bytes(),
         format!("sep=;\n{}", dated(REPORT.replace(',', ";").replace('.', ","), "DD.11.2026 00:00"))
@@ -85,6 +86,8 @@ fn an_ambiguous_or_wrong_bill_gets_a_message() {
         .replace("2026-11-14T00:00:00Z", "11/04/2026 0:00");
     for (text, message) in [
         (REPORT.replace("UsageAmount", "Amount"), "no column lineItem/UsageAmount"),
+        (REPORT.replace("12.5", ""), "bill, line 2: `` is not a quantity"),
+        (REPORT.replace("Requests-", "Réquests "), "bill, line 3: `Réquests Tier2` is not a usage type"),
         (REPORT.replace("12.5", "lots"), "bill, line 2: `lots` is not a number"),
         (
             REPORT.replace(',', ";").replace("12.5", "12").replace("4.0E-7", "0").replace("2.3", "2"),

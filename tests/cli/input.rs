@@ -18,6 +18,7 @@ fn the_same_logs_give_the_same_report_in_every_form() {
         ("members", [gzip(head), gzip(tail)].concat()),
         ("zstd", zstd::encode_all(text.as_bytes(), 1).unwrap()),
         ("windows", format!("\u{FEFF}{}", text.replace('\n', " \r\n\r\n").trim_end()).into_bytes()),
+        ("mac", text.replace('\n', "\r").into_bytes()),
         ("wide", gzip(utf16(&text))),
     ];
     let report = |source: &str| work.csv(&format!("report {source} --owner-account 111122223333"));

@@ -7,6 +7,7 @@ use anyhow::{Result, bail};
 use super::DateOrder;
 use crate::analysis::parquet_text::ParquetText;
 
+const MAX_TITLE_LINES: u64 = 10;
 const MAX_HEADER_BYTES: u64 = 1 << 20;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -121,9 +122,12 @@ impl Cells {
 
     fn from_csv(mut content: impl BufRead) -> Result<Self> {
         let (mut first, mut lines_before) = (Vec::new(), 0);
-        // Excel can start a file with `sep=;`.
+        // Excel can start a file with `sep=;`, and people put titles above the header.
         while content.by_ref().take(MAX_HEADER_BYTES).read_until(b'\n', &mut first)? > 0
-            && matches!(&*letters(&String::from_utf8_lossy(&first)), "" | "sep")
+            && !["usagetype", "productcode"]
+                .iter()
+                .any(|name| letters(&String::from_utf8_lossy(&first)).contains(name))
+            && lines_before < MAX_TITLE_LINES
         {
             (first, lines_before) = (Vec::new(), lines_before + 1);
         }

@@ -72,6 +72,14 @@ impl Bill {
                 );
             }
             let (usage_type, start) = (row.get(Field::UsageType), time(Field::Start)?);
+            let is_usage =
+                matches!(&*row.get(Field::LineType).to_lowercase(), "" | "usage" | "discountedusage");
+            if is_usage && (usage_type.is_empty() || !usage_type.bytes().all(|byte| byte.is_ascii_graphic()))
+            {
+                return Err(wrong(Field::UsageType, "a usage type"));
+            } else if is_usage && row.get(Field::Quantity).is_empty() {
+                return Err(wrong(Field::Quantity, "a quantity"));
+            }
             let is_in_bytes = cells.is_usage_report && is_volume(usage_type);
             let resource = row.get(Field::Resource);
             self.lines.push(BillLine {
@@ -79,7 +87,7 @@ impl Bill {
                 span: start..time(Field::End)?.max(start + 1),
                 usage_type: usage_type.into(),
                 operation: row.get(Field::Operation).into(),
-                is_usage: matches!(row.get(Field::LineType), "" | "Usage" | "DiscountedUsage"),
+                is_usage,
                 quantity: divide_half_even(
                     number(Field::Quantity)?,
                     if is_in_bytes { BYTES_PER_GB } else { 1 },

@@ -24,12 +24,12 @@ const OVERVIEW: [&str; 8] =
     ["bucket", "hour", "payer", "paid_by", "destination", "operation", "status", "error_code"];
 const CAUSES: [&str; 6] = ["bucket", "principal", "remote_ip", "prefix", "client", "operation"];
 const TOP_LISTS: [(&str, &str, &[&str]); 6] = [
-    ("callers", "Callers", &["principal"]),
+    ("callers", "Callers, where - is anonymous", &["principal"]),
     ("addresses", "Addresses", &["remote_ip"]),
-    ("prefixes", "Prefixes", &["bucket", "prefix"]),
-    ("keys", "Keys", &["bucket", "key"]),
-    ("referrers", "Referrers", &["referrer"]),
     ("clients", "Clients", &["client"]),
+    ("keys", "Keys", &["bucket", "key"]),
+    ("prefixes", "Prefixes", &["bucket", "prefix"]),
+    ("referrers", "Referrers", &["referrer"]),
 ];
 /// These keep the page small, however many buckets there are.
 const MOST_BUCKETS: usize = 1000;
@@ -202,7 +202,8 @@ fn sections(source: &Source, overview: &Figures, timeline: &Timeline) -> Result<
     let by_bytes =
         Recipe { lead: Measure::BytesSent, ..COSTS.shown(&[Measure::BytesSent, Measure::TransferCost]) };
     let top_lists = TOP_LISTS.into_iter().map(|(id, title, labels)| {
-        COSTS.table(id, title, &source.figures(labels, &source.plan.period)?, labels)
+        let table = COSTS.table(id, title, &source.figures(labels, &source.plan.period)?, labels)?;
+        Ok(if matches!(id, "callers" | "keys") { table.wide() } else { table })
     });
     Ok(vec![
         section(

@@ -24,7 +24,7 @@ pub(crate) fn counted(number: impl Into<i128>, noun: &str) -> String {
 pub(crate) fn bytes(size: f64) -> String {
     let units = ["B", "KiB", "MiB", "GiB", "TiB", "PiB", "EiB"];
     match (0..units.len()).rfind(|&power| size.abs() >= 1024f64.powi(power as i32) * 0.99996).unwrap_or(0) {
-        0 => format!("{size:.0} B"),
+        0 => format!("{} B", size.round() as i64),
         power => format!("{:.1} {}", size / 1024f64.powi(power as i32), units[power]),
     }
 }

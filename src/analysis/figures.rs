@@ -103,7 +103,10 @@ pub(super) fn sorted(rows: &DataFrame, keys: Vec<(String, bool)>) -> Result<Data
 /// Adds up the figures of rows that agree in `keys`.
 pub(super) fn summed(rows: DataFrame, keys: &[String], figures: &[&str]) -> Result<DataFrame> {
     let sums: Vec<Expr> = figures.iter().map(|&name| col(name).sum()).collect();
-    let keys: Vec<Expr> = keys.iter().map(col).collect();
+    // This build of polars groups by a decimal only beside another key.
+    let beside = keys.iter().filter(|key| rows.column(key).is_ok_and(|key| key.dtype().is_decimal())).take(1);
+    let keys: Vec<Expr> =
+        keys.iter().map(col).chain(beside.map(|key| col(key).is_null().alias("__beside"))).collect();
     Ok(if keys.is_empty() { rows.lazy().select(sums) } else { rows.lazy().group_by(keys).agg(sums) }
         .collect()?)
 }

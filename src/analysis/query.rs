@@ -20,7 +20,7 @@ use crate::units;
 type Emit<'a> = &'a mut (dyn FnMut(DataFrame) -> Result<()> + Send);
 
 /// Enough records at once that sums are far fewer, and few enough that memory stays small.
-const ROWS_REDUCED_AT_ONCE: usize = 1 << 18;
+const ROWS_REDUCED_AT_ONCE: usize = 1 << 19;
 const SUMS_BEFORE_MERGING: usize = 1 << 20;
 
 enum Handling<'a> {
@@ -71,6 +71,7 @@ struct Collector<'a> {
 impl Sink for Collector<'_> {
     fn batch(&self, batch: DataFrame) -> Result<()> {
         let rows = self.stages.early(batch)?.select(&self.lasting)?;
+        let mut due = None;
         match &mut *lock(&self.handling) {
             Handling::Stream(wanted, emit) => {
                 let answer = self.statement.run(rows)?.head(Some(*wanted as usize));
@@ -81,15 +82,20 @@ impl Sink for Collector<'_> {
                 }
             }
             Handling::Keep(pile) => pile.add(rows, self.memory_limit)?,
-            Handling::Reduce(records, sums) => {
+            Handling::Reduce(records, _) => {
                 records.add(rows, u64::MAX)?;
-                if records.rows >= ROWS_REDUCED_AT_ONCE || records.bytes > self.memory_limit / 4 {
-                    sums.add(self.statement.reduce(records.take()?, false)?, self.memory_limit)?;
-                    if sums.rows > SUMS_BEFORE_MERGING.max(2 * sums.frames[0].height()) {
-                        let merged = self.statement.reduce(sums.take()?, true)?;
-                        sums.add(merged, self.memory_limit)?;
-                    }
-                }
+                let is_due = records.rows >= ROWS_REDUCED_AT_ONCE || records.bytes > self.memory_limit / 4;
+                due = is_due.then(|| records.take()).transpose()?;
+            }
+        }
+        // Outside the lock, so that the other threads read on.
+        if let Some(more) = due.map(|records| self.statement.reduce(records, false)).transpose()?
+            && let Handling::Reduce(_, sums) = &mut *lock(&self.handling)
+        {
+            sums.add(more, self.memory_limit)?;
+            if sums.rows > SUMS_BEFORE_MERGING.max(2 * sums.frames[0].height()) {
+                let merged = self.statement.reduce(sums.take()?, true)?;
+                sums.add(merged, self.memory_limit)?;
             }
         }
         Ok(())

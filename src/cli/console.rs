@@ -121,6 +121,9 @@ impl Console {
             let more = if flaw.text.chars().nth(LINE_SHOWN).is_some() { "…" } else { "" };
             let (place, cause) = (format!("{}:{}", flaw.log_object, flaw.line), &flaw.cause);
             match flaw.kind {
+                FlawKind::Rejected if flaw.text.contains('\0') => {
+                    warning(&format!("{place}: rejected: this is not text"))
+                }
                 FlawKind::Rejected
                     if flaw.line == 1 && !summary.holds_no_log() && flaw.looks_like.ends_with(" log") =>
                 {

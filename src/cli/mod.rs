@@ -194,6 +194,8 @@ pub fn run(arguments: impl IntoIterator<Item = impl Into<OsString> + Clone>) -> 
         }
     };
     allow_many_open_files();
+    // They speak of polars' own API, which users never see.
+    polars::error::set_warning_function(|_, _| ());
     let summary_file = cli.global.summary_json.clone();
     let (exit, error) = match catch_unwind(AssertUnwindSafe(|| dispatch(cli))) {
         Ok(Ok(exit)) => (exit, None),

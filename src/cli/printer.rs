@@ -37,6 +37,18 @@ impl<'a> Printer<'a> {
         let format = args.format.or(args.output.as_deref().and_then(Format::of_file)).unwrap_or_default();
         let is_terminal = args.output.is_none() && std::io::stdout().is_terminal();
         match format {
+            Format::Table
+                if args.format.is_none()
+                    && args
+                        .output
+                        .as_ref()
+                        .and_then(|path| path.extension())
+                        .is_some_and(|extension| extension != "txt") =>
+            {
+                console::warning(
+                    "the extension of --output names no format, so the file gets a text table. --format chooses another",
+                );
+            }
             Format::Focus if !knows_focus => {
                 return Err(mistake!("--format focus is for `s3ledger charges`"));
             }

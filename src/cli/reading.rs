@@ -199,6 +199,14 @@ impl<'a> Reading<'a> {
                     counted(rejects, "rejected line")
                 ))
             }));
+            if let Some(periods) = store.manifest.periods_short_of(&self.period) {
+                let periods =
+                    some_of(periods.iter().map(|period| calendar::describe(period, self.context.zone)));
+                notes.push(Note::warning(format!(
+                    "{} was only synced for: {periods}. Figures for other times are partial.",
+                    store.name()
+                )));
+            }
             if let Some(limit) = store
                 .manifest
                 .expired_before
@@ -210,7 +218,8 @@ impl<'a> Reading<'a> {
                 )));
             }
         }
-        if summary.records_in_period == 0 && summary.empty_prefixes.is_empty() {
+        if summary.records_in_period == 0 && summary.empty_prefixes.is_empty() && summary.failures.is_empty()
+        {
             notes.push(Note::warning(match summary.records {
                 0 if self.period == ALWAYS => "The sources hold no record.".into(),
                 0 => format!(

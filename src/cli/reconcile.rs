@@ -81,6 +81,12 @@ pub(super) fn run(context: &Context, args: &Args) -> Result<Exit> {
         context.console.tell(&reconciliation.verdict());
     }
     printer.finish()?;
+    if tally.findings.summary.records_in_period == 0 {
+        console::warning(&format!(
+            "the bill is for {}, and the logs have no record of that time",
+            calendar::describe(&period, chrono_tz::UTC)
+        ));
+    }
     bill.truncations.iter().for_each(|warning| console::error(warning));
     let exit = reading.conclude(&tally.findings.summary, &notes(&inquiry, &tally, &pricing, &grouping)?);
     Ok(exit.max(alarms.sound()).max(if bill.truncations.is_empty() { Exit::Done } else { Exit::Partial }))

@@ -100,7 +100,10 @@ pub(super) fn run(context: &Context, args: &Args) -> Result<Exit> {
     let store = Snapshot::open(backend.clone())?;
     let read = Read { sources: vec![Source::At(backend.address())], ..Read::default() };
     let reading = Reading::new(context, &read, false)?;
-    let (gaps, summary) = gaps(&Inquiry { zone: Tz::UTC, ..reading.inquiry() })?;
+    let (mut gaps, summary) = gaps(&Inquiry { zone: Tz::UTC, ..reading.inquiry() })?;
+    // An unreadable file would pass for a gap.
+    let are_gaps_known = summary.failures.is_empty() && summary.records > 0;
+    gaps.retain(|_| are_gaps_known);
     let damaged = if args.verify { store.verify(context.threads)? } else { summary.failures };
 
     let manifest = &store.manifest;
@@ -117,14 +120,16 @@ pub(super) fn run(context: &Context, args: &Args) -> Result<Exit> {
     let rows = rows.lazy().with_column(col("day").cast(polars::prelude::DataType::Date)).collect()?;
     let alarms =
         printer.write_plain("store", Sheet { total: Some(total), ..Sheet::plain(rows) }, usize::MAX)?;
-    printer.text(&format!("\n{}\n{}", lateness(manifest), gap_lines(&gaps, context.zone)))?;
+    if are_gaps_known {
+        printer.text(&format!("\n{}\n{}", lateness(manifest), gap_lines(&gaps, context.zone)))?;
+    }
     if args.verify && damaged.is_empty() {
         printer.text("\nVerified: every file is whole.\n")?;
     }
     printer.finish()?;
     if args.verify {
         let strays = store.strays()?;
-        strays.iter().for_each(|name| console::warning(&format!("{name} is no part of the store, yet other Parquet readers would count it. Unless a sync is running or was cut short, remove it")));
+        strays.iter().for_each(|name| console::warning(&format!("{name} is no part of the store, yet other Parquet readers would count it. If a sync was cut short, the next one removes it")));
     }
     damaged.iter().for_each(|failure| console::error(&format!("{}: {}", failure.name, failure.cause)));
     Ok(alarms.sound().max(if damaged.is_empty() { Exit::Done } else { Exit::Partial }))

@@ -136,7 +136,11 @@ impl Look {
         };
         match column {
             "status" | "line_hash" | "year" => Self::Code,
-            _ if has(&["count", "gb", "gib", "mb", "mib", "kb", "tb"]) || column.contains('/') => Self::Plain,
+            _ if has(&["count", "pct", "percent", "gb", "gib", "mb", "mib", "kb", "tb"])
+                || column.contains('/') =>
+            {
+                Self::Plain
+            }
             _ if has(&["rate", "share"]) => Self::Share,
             _ if has(&["cost", "usd"]) => Self::Money,
             _ if has(&["bytes", "size"]) => Self::Bytes,

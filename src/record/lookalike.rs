@@ -11,7 +11,9 @@ pub(crate) fn describe(line: &[u8]) -> &'static str {
     let words: Vec<&[u8]> = line.splitn(6, |&byte| byte == b' ').collect();
     let is_iso_time = |word: &[u8]| word.len() >= 20 && word[4] == b'-' && word[10] == b'T';
     match (line, words.as_slice()) {
-        ([b'P', b'A', b'R', b'1', ..], _) => "a Parquet file",
+        ([b'P', b'A', b'R', b'1', ..], _) => {
+            "a Parquet file; if it is a store's, name the store's own folder"
+        }
         ([b'P', b'K', 3, 4, ..], _) => "a zip archive; unpack it first",
         ([b'B', b'Z', b'h', ..] | [0xFD, b'7', b'z', ..], _) => {
             "bzip2 or xz data; only gzip and zstd are read"

@@ -123,7 +123,7 @@ impl Client {
     /// Whether the requester pays, if the server has such a setting.
     pub(crate) async fn payment_setting(&self, bucket: &str) -> Result<Option<bool>, Error> {
         let reply = optional(self.setting(bucket, "requestPayment", "RequestPaymentConfiguration").await)?;
-        Ok(reply.map(|reply| reply.get("Payer") == Some("Requester")))
+        Ok(reply.and_then(|reply| Some(reply.get("Payer")? == "Requester")))
     }
 
     pub(crate) async fn is_requester_pays(&self, bucket: &str) -> Result<bool, Error> {

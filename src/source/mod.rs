@@ -91,7 +91,7 @@ impl Object {
 }
 
 /// Files that people and their systems leave in log folders.
-fn is_clutter(name: &str) -> bool {
+pub(crate) fn is_clutter(name: &str) -> bool {
     let name = name.to_lowercase();
     let stem = name.split('.').next().unwrap_or_default();
     matches!(stem, "" | "readme" | "license" | "__macosx")

@@ -102,7 +102,7 @@ impl Backend for Bucket {
 
     fn list(&self, folder: &str) -> Result<Vec<String>> {
         let root = self.root.child("").key;
-        let objects = self.objects(&format!("{folder}/"))?;
+        let objects = self.objects(format!("{folder}/").trim_start_matches('/'))?;
         Ok(objects
             .iter()
             .filter_map(|object| object.key.strip_prefix(&root))

@@ -31,6 +31,9 @@ pub(crate) struct Manifest {
     pub(super) nonce: String,
     pub(crate) synced_at: Option<i64>,
     pub(crate) expired_before: Option<Date>,
+    /// The periods of its syncs, for as long as each had time flags.
+    #[serde(default)]
+    pub(super) only_periods: Vec<Span>,
     pub(crate) days: BTreeMap<Date, Day>,
     /// The objects that were read, by the day in their keys.
     pub(super) ledgers: BTreeMap<String, Blob>,
@@ -99,7 +102,8 @@ impl Manifest {
             #[serde(default)]
             checksum: String,
         }
-        const DAMAGED: &str = "the manifest is damaged. Restore it from a backup, or sync into a new store";
+        const DAMAGED: &str =
+            "the manifest is damaged. Restore the whole store from one backup, or sync into a new store";
         let head: Head = serde_json::from_slice(bytes).context(DAMAGED)?;
         if head.format > FORMAT {
             bail!(
@@ -135,7 +139,25 @@ impl Manifest {
         self.expired_before.map_or(calendar::ALWAYS.start, |date| date.span().start)
     }
 
-    pub(crate) fn state_bytes(&self) -> u64 {
+    /// The periods that the store was synced for, if they leave out some of this one.
+    pub(crate) fn periods_short_of(&self, period: &Span) -> Option<&[Span]> {
+        let is_covered =
+            self.only_periods.iter().any(|synced| synced.start <= period.start && period.end <= synced.end);
+        (!self.only_periods.is_empty() && !is_covered).then_some(&self.only_periods)
+    }
+
+    pub(super) fn note_synced(&mut self, period: &Span, is_first: bool) {
+        if is_first || !self.only_periods.is_empty() {
+            let (touching, mut apart): (Vec<_>, Vec<_>) =
+                self.only_periods.drain(..).partition(|other| calendar::between(other, period).is_empty());
+            apart.push(touching.iter().fold(period.clone(), |all, other| calendar::hull(&all, other)));
+            apart.retain(|span| *span != calendar::ALWAYS);
+            apart.sort_by_key(|span| span.start);
+            self.only_periods = apart;
+        }
+    }
+
+    fn state_bytes(&self) -> u64 {
         self.ledgers.values().map(|blob| blob.bytes).sum()
     }
 

@@ -89,6 +89,11 @@ pub(super) struct ParquetWriter {
     place: String,
 }
 
+/// Polars calls a full disk a file "out of specification".
+fn write_error(place: &str, error: &dyn std::fmt::Display) -> anyhow::Error {
+    anyhow::anyhow!("{place}: {}", error.to_string().rsplit("IO error: ").next().unwrap_or_default())
+}
+
 fn options(statistics: bool) -> Result<WriteOptions> {
     Ok(WriteOptions {
         statistics: if statistics { StatisticsOptions::default() } else { StatisticsOptions::empty() },
@@ -177,7 +182,7 @@ impl ParquetWriter {
         let (writer, records, extent) = &mut *lock(&self.state);
         writer
             .write(rows.height() as u64, DynIter::new(columns.iter().map(Vec::as_slice).map(stream)))
-            .context(self.place.clone())?;
+            .map_err(|error| write_error(&self.place, &error))?;
         *extent =
             if *records == 0 { added } else { extent.start.min(added.start)..extent.end.max(added.end) };
         *records += rows.height() as u64;
@@ -198,7 +203,7 @@ impl ParquetWriter {
         };
         writer
             .end(Some(vec![KeyValue { key: CHECKSUMS_KEY.into(), value: Some(checksums) }]))
-            .context(self.place.clone())?;
+            .map_err(|error| write_error(&self.place, &error))?;
         self.output.flush().context(self.place)?;
         let (bytes, footer) = (self.scratch.as_file().metadata()?.len(), &lock(&self.output.0).pending);
         Ok(Some(DataFile {

@@ -65,6 +65,14 @@ pub(super) struct Session<'a> {
 pub(crate) fn sync(writer: &mut Writer, plan: &SyncPlan) -> Result<Synced> {
     let mut session = Session::new(writer, plan);
     let target = session.writer.files.backend.address();
+    if let ([store], true) =
+        (&plan.logs.stores[..], plan.logs.local.is_empty() && plan.logs.prefixes.is_empty())
+        && store.backend.address().is_same_as(&target)
+    {
+        return Err(crate::mistake::mistake!(
+            "{target} is both the source and the store. Keep the logs in a folder of their own"
+        ));
+    }
     for store in plan.logs.stores.iter().filter(|store| !store.backend.address().is_same_as(&target)) {
         session.read(Some(store))?;
     }
@@ -113,9 +121,9 @@ impl<'a> Session<'a> {
                     }
                 };
                 for object in page {
-                    if let Some(key) =
-                        object.log_key().filter(|key| key.stream.starts_with(&prefix.to_string()))
-                    {
+                    if let Some(key) = object.log_key().filter(|key| {
+                        key.stream.starts_with(&prefix.to_string()) && key.time < self.started + DAY
+                    }) {
                         latest_keys.insert(key.stream.to_owned(), key.time);
                     }
                     if self.offer(object)? {
@@ -295,6 +303,7 @@ impl<'a> Session<'a> {
             manifest
                 .streams
                 .extend(self.latest_keys.into_iter().map(|(stream, time)| (stream, time.min(self.started))));
+            manifest.note_synced(&self.plan.period, manifest.synced_at.is_none());
             manifest.synced_at =
                 self.synced.summary.failures.is_empty().then_some(self.started).or(manifest.synced_at);
         }

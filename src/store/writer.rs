@@ -14,6 +14,7 @@ use tempfile::NamedTempFile;
 use super::manifest::{Blob, MANIFEST, checksum};
 use super::{Backend, Manifest};
 use crate::calendar::{self, DAY};
+use crate::source::is_clutter;
 
 const FOLDERS: [&str; 3] = ["logs", "state/objects", "state/flaws"];
 const CLAIM_ATTEMPTS: usize = 5;
@@ -45,6 +46,26 @@ fn epoch_of(path: &str) -> Option<u64> {
     let (epoch, rest) = path.rsplit('/').next()?.split_once('-')?;
     let (random, _) = rest.split_once('.')?;
     epoch.parse().ok().filter(|_| random.len() == 16 && random.bytes().all(|byte| byte.is_ascii_hexdigit()))
+}
+
+/// Refuses a newer format, another's folder, and a manifest that is older than its files.
+fn check_place(backend: &dyn Backend) -> Result<()> {
+    let (address, is_store) = (backend.address(), Manifest::load(backend)?.is_some());
+    let paths = backend.list(if is_store { "logs" } else { "" })?;
+    // Read again after the listing, so that it is no older than any file that a rival wrote.
+    match Manifest::load(backend)? {
+        Some((manifest, _)) if paths.iter().any(|path| epoch_of(path) > Some(manifest.epoch)) => {
+            bail!(
+                "{address} has files that are newer than its manifest, so nothing was changed. Restore the whole store from one backup"
+            )
+        }
+        None if paths.iter().any(|path| !path.starts_with("state/") && !is_clutter(path)) => {
+            bail!(
+                "{address} has other files in it and no {MANIFEST}, so it is no store. Name a new or empty folder"
+            )
+        }
+        _ => Ok(()),
+    }
 }
 
 impl Files {
@@ -84,16 +105,7 @@ impl Files {
 impl Writer {
     /// Opens the store, or starts one.
     pub(crate) fn claim(backend: Arc<dyn Backend>, on_wait: &dyn Fn()) -> Result<Self> {
-        // Refuse a newer format or another's folder before touching anything.
-        if Manifest::load(&*backend)?.is_none()
-            && !backend.list("logs")?.is_empty()
-            && Manifest::load(&*backend)?.is_none()
-        {
-            bail!(
-                "{} has files under logs/ but no {MANIFEST}, so it is no store. Name a new folder",
-                backend.address()
-            );
-        }
+        check_place(&*backend)?;
         let lock = backend.prepare_to_write(on_wait)?;
         let files = Files { backend, epoch: 0 };
         let mut writer =
@@ -154,9 +166,23 @@ impl Writer {
         let is_litter = |path: &String| {
             !named.contains(path) && epoch_of(path).is_some_and(|epoch| epoch <= self.files.epoch)
         };
-        FOLDERS.iter().try_for_each(|folder| {
-            self.discard(self.files.backend.list(folder)?.into_iter().filter(is_litter).collect())
-        })
+        let present: BTreeSet<String> = FOLDERS
+            .iter()
+            .map(|folder| self.files.backend.list(folder))
+            .collect::<Result<Vec<_>>>()?
+            .into_iter()
+            .flatten()
+            .collect();
+        let litter: Vec<_> = present.iter().filter(|path| is_litter(path)).cloned().collect();
+        // Beside a missing file, what looks like litter may be the only copy of its records.
+        if let Some(missing) = named.difference(&present).next().filter(|_| !litter.is_empty()) {
+            self.files.current()?;
+            bail!(
+                "{} is missing, so nothing was removed. Restore the whole store from one backup",
+                self.files.backend.name(missing)
+            );
+        }
+        self.discard(litter)
     }
 
     /// Runs `work`, then removes the files that it wrote and did not commit.

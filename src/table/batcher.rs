@@ -8,7 +8,7 @@ use super::kinds::KnownKinds;
 use super::value::{Row, bytes_moved};
 use super::{Column, Findings, Scanner, Stop};
 use crate::billing::Traffic;
-use crate::record::Field;
+use crate::record::{Field, Record};
 
 const BATCH_ROWS: usize = 1 << 16;
 /// Keeps a batch of very long lines small.
@@ -47,12 +47,12 @@ impl<'a> Batcher<'a> {
         is_new
     }
 
-    /// Adds the row to the batch if it lies in the period, and says whether it did.
+    /// The row's kind of traffic and its bytes moved, if it belongs in the batch.
     #[inline(always)]
-    pub(super) fn push(&mut self, row: &Row) -> bool {
-        let (scan, record) = (self.scanner.scan, row.record);
+    fn admit(&mut self, record: &Record) -> Option<(u32, i64)> {
+        let scan = self.scanner.scan;
         if !scan.reach.contains(&record.time) || scan.gap.contains(&record.time) {
-            return false;
+            return None;
         }
         let (mut traffic, moved) = (0, bytes_moved(record));
         if let Some(kinds) = &mut self.kinds {
@@ -69,21 +69,27 @@ impl<'a> Batcher<'a> {
             self.found.weight += i128::from(record.bytes_sent + moved);
         }
         if !scan.period.contains(&record.time) {
-            return false;
+            return None;
         }
         self.found.summary.cover((record.time, record.time));
         self.found.summary.records_in_period += 1;
         let is_met = |(field, values): &(Field, Vec<String>)| {
             record.text(*field).is_some_and(|text| values.iter().any(|value| *value == text))
         };
-        if !scan.required.is_empty() && !scan.required.iter().all(is_met) {
-            return false;
-        }
+        (scan.required.is_empty() || scan.required.iter().all(is_met)).then_some((traffic, moved))
+    }
+
+    /// Adds the rows that belong in the batch, and leaves only those in `rows`. It fills one column
+    /// at a time, so that each loop is short and its waits for memory overlap.
+    #[inline(always)]
+    pub(super) fn push(&mut self, rows: &mut Vec<Row>) {
+        rows.retain_mut(|row| {
+            self.admit(row.record).map(|found| (row.traffic, row.bytes_moved) = found).is_some()
+        });
         for builder in &mut self.builders {
-            builder.push(row, (traffic, moved), scan.zone);
+            builder.extend(rows, self.scanner.scan.zone);
         }
-        self.rows += 1;
-        true
+        self.rows += rows.len();
     }
 
     pub(super) fn take_columns(&mut self) -> Result<Vec<pl::Column>> {

@@ -28,15 +28,23 @@ impl Builder {
         Self { values, column }
     }
 
-    /// The three columns of every sum come first, and cost no call.
-    #[inline(always)]
-    pub(super) fn push(&mut self, row: &Row, (traffic, bytes_moved): (u32, i64), zone: Tz) {
+    pub(super) fn extend(&mut self, rows: &[Row], zone: Tz) {
         match (&mut self.values, &self.column) {
-            (Values::Numbers(values), Column::Traffic) => values.push(Some(traffic.into())),
-            (Values::Numbers(values), Column::BytesSent) => values.push(Some(row.record.bytes_sent)),
-            (Values::Numbers(values), Column::BytesMoved) => values.push(Some(bytes_moved)),
-            (Values::Numbers(values), column) => values.push(column.number(row, zone)),
-            (Values::Text(values), column) => values.push(column.source(row), || column.text(row, zone)),
+            (Values::Numbers(values), Column::Traffic) => {
+                values.extend_trusted_len_values(rows.iter().map(|row| i64::from(row.traffic)))
+            }
+            (Values::Numbers(values), Column::BytesSent) => {
+                values.extend_trusted_len_values(rows.iter().map(|row| row.record.bytes_sent))
+            }
+            (Values::Numbers(values), Column::BytesMoved) => {
+                values.extend_trusted_len_values(rows.iter().map(|row| row.bytes_moved))
+            }
+            (Values::Numbers(values), column) => {
+                rows.iter().for_each(|row| values.push(column.number(row, zone)))
+            }
+            (Values::Text(values), column) => {
+                rows.iter().for_each(|row| values.push(column.source(row), || column.text(row, zone)))
+            }
         }
     }
 

@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use anyhow::{Context, Result};
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
-use super::value::Row;
+use super::value::{RUN_LENGTH, Row};
 use super::{Batcher, Column, Flaw, FlawKind};
 use crate::billing::Evidence;
 use crate::calendar;
@@ -36,6 +36,12 @@ struct Cursor<'a> {
 }
 
 impl Cursor<'_> {
+    /// What [`line_hash`] needs beside the line.
+    #[inline(always)]
+    fn place(&self, record: &Record) -> Option<(&str, u64)> {
+        record.present(Field::RequestId).is_none().then_some((&*self.block.object.identity, self.offset))
+    }
+
     /// Stands in for the time of a line that has none.
     fn nearby_time(&self) -> i64 {
         let object = self.block.object;
@@ -74,31 +80,37 @@ impl Batcher<'_> {
                 &format_args!("the line is longer than {} MiB", MAX_LINE_BYTES >> 20),
             );
         }
-        let mut start = 0;
         // Some editors end lines with CR alone. S3 ends every line with LF, so no caller can bring this about.
         let has_no_line_feed = block.offset == 0 && memchr::memchr(b'\n', block.bytes).is_none();
-        for end in memchr::memchr_iter(if has_no_line_feed { b'\r' } else { b'\n' }, block.bytes)
-            .chain([block.bytes.len()])
-        {
+        let ends = memchr::memchr_iter(if has_no_line_feed { b'\r' } else { b'\n' }, block.bytes);
+        let (mut start, mut records, mut hashes) =
+            (0, Vec::with_capacity(RUN_LENGTH), Vec::with_capacity(RUN_LENGTH));
+        for end in ends.chain([block.bytes.len()]) {
             let line = trim_line(&block.bytes[start..end]);
             if !line.is_empty() {
                 at.offset = block.offset + start as u64;
-                self.parse_line(&mut at, line)?;
+                self.found.summary.lines += 1;
+                self.line_bytes += line.len();
+                let record = records.push_mut(Record::BLANK);
+                match parse_into(line, record) {
+                    Ok(()) if record.ambiguity.is_none() => hashes.push(self.hash(&at, line, record)),
+                    // What needs a message goes by itself, after the records before it.
+                    outcome => {
+                        let odd = records.pop().filter(|_| outcome.is_ok());
+                        self.accept_run(&mut at, &mut records, &mut hashes)?;
+                        odd.iter().try_for_each(|record| self.accept_one(&mut at, line, record))?;
+                        outcome.or_else(|error| self.parse_other(&mut at, line, &error))?;
+                    }
+                }
+                if records.len() == RUN_LENGTH {
+                    self.accept_run(&mut at, &mut records, &mut hashes)?;
+                }
             }
             (start, at.index) = (end + 1, at.index + 1);
         }
+        self.accept_run(&mut at, &mut records, &mut hashes)?;
         block.object.earliest.fetch_min(at.earliest, Relaxed);
         Ok(())
-    }
-
-    #[inline(always)]
-    fn parse_line(&mut self, at: &mut Cursor, line: &[u8]) -> Result<()> {
-        self.found.summary.lines += 1;
-        let mut record = Record::BLANK;
-        match parse_into(line, &mut record) {
-            Ok(()) => self.accept(at, line, &record),
-            Err(error) => self.parse_other(at, line, &error),
-        }
     }
 
     /// A line that is not in AWS's usual text form.
@@ -107,11 +119,11 @@ impl Batcher<'_> {
         if line.starts_with(b"{") {
             let json = JsonLine::parse(line);
             match json.as_ref().map_err(Clone::clone).and_then(JsonLine::record) {
-                Ok(record) => self.accept_other(at, line, &record),
+                Ok(record) => self.accept_one(at, line, &record),
                 Err(cause) => self.reject(at, line, &cause),
             }
         } else if let Some(record) = table_bucket::parse(line) {
-            self.accept_other(at, line, &record)
+            self.accept_one(at, line, &record)
         } else if lookalike::is_header(line) {
             self.found.summary.headers += 1;
             Ok(())
@@ -121,45 +133,59 @@ impl Batcher<'_> {
     }
 
     #[inline(always)]
-    fn accept(&mut self, at: &mut Cursor, line: &[u8], record: &Record) -> Result<()> {
-        let object = at.block.object;
-        let place = record.present(Field::RequestId).is_none().then_some((&*object.identity, at.offset));
-        let line_hash = match &self.scanner.passing_hasher {
-            Some(_) if self.scanner.seen.is_none() => 0,
-            Some(hasher) if place.is_none() => hasher.hash_one(line),
-            _ => line_hash(line, place),
-        };
-        (at.earliest, at.previous) = (at.earliest.min(record.time), Some(record.time));
-        if !self.is_new(record.time, line_hash) {
-            return Ok(());
+    fn hash(&self, at: &Cursor, line: &[u8], record: &Record) -> u64 {
+        match (&self.scanner.passing_hasher, at.place(record)) {
+            (Some(_), _) if self.scanner.seen.is_none() => 0,
+            (Some(hasher), None) => hasher.hash_one(line),
+            (_, place) => line_hash(line, place),
         }
-        if self.scanner.scan.detail.billing && Evidence::is_witness(record) {
-            let (bucket, host) = (record.raw(Field::Bucket), record.raw(Field::HostHeader));
-            if self.witnessed.insert(xxh3_64_with_seed(host, xxh3_64(bucket))) {
-                self.found.evidence.note_host(bucket, host);
-            }
-        }
-        if self.scanner.scan.reach.contains(&record.time) {
-            self.found.summary.forms.note(record);
-        }
-        if let Some(ambiguity) = record.ambiguity {
-            self.found.summary.ambiguous += 1;
-            self.note_flaw(
-                at,
-                FlawKind::Ambiguous,
-                line,
-                (record.time, self::line_hash(line, place)),
-                &ambiguity,
-            )?;
-        }
-        self.push(&Row { record, log_object: &object.name, delivered: at.delivered, line_hash });
-        self.line_bytes += line.len();
-        if self.is_full() { self.flush() } else { Ok(()) }
     }
 
-    #[inline(never)]
-    fn accept_other(&mut self, at: &mut Cursor, line: &[u8], record: &Record) -> Result<()> {
-        self.accept(at, line, record)
+    /// Takes the records out of the two lists, and says how many were no duplicates.
+    fn accept_run(
+        &mut self,
+        at: &mut Cursor,
+        records: &mut Vec<Record>,
+        hashes: &mut Vec<u64>,
+    ) -> Result<usize> {
+        let (scan, mut rows) = (self.scanner.scan, Vec::with_capacity(records.len()));
+        for (record, hash) in records.iter().zip(hashes.drain(..)) {
+            (at.earliest, at.previous) = (at.earliest.min(record.time), Some(record.time));
+            if self.is_new(record.time, hash) {
+                rows.push(Row::new(0, record, hash, &at.block.object.name, at.delivered));
+            }
+        }
+        for Row { record, .. } in &rows {
+            if scan.reach.contains(&record.time) {
+                self.found.summary.forms.note(record);
+            }
+            if scan.detail.billing && Evidence::is_witness(record) {
+                let (bucket, host) = (record.raw(Field::Bucket), record.raw(Field::HostHeader));
+                let pair = self.witnessed.hasher().hash_one((bucket, host));
+                if !self.witnessed.contains(&pair) && self.witnessed.insert(pair) {
+                    self.found.evidence.note_host(bucket, host);
+                }
+            }
+        }
+        let new = rows.len();
+        self.push(&mut rows);
+        records.clear();
+        if self.is_full() { self.flush().map(|()| new) } else { Ok(new) }
+    }
+
+    #[cold]
+    fn accept_one(&mut self, at: &mut Cursor, line: &[u8], record: &Record) -> Result<()> {
+        let hash = self.hash(at, line, record);
+        let is_new = self.accept_run(at, &mut vec![record.clone()], &mut vec![hash])? > 0;
+        let Some(ambiguity) = record.ambiguity.filter(|_| is_new) else { return Ok(()) };
+        self.found.summary.ambiguous += 1;
+        self.note_flaw(
+            at,
+            FlawKind::Ambiguous,
+            line,
+            (record.time, line_hash(line, at.place(record))),
+            &ambiguity,
+        )
     }
 
     #[cold]

@@ -7,7 +7,7 @@ use anyhow::Result;
 use polars::prelude::{self as pl, BooleanChunked, DataFrame, DataType, IntoColumn, NewChunkedArray};
 use polars_arrow::array::{PrimitiveArray, StaticArray, Utf8ViewArray};
 
-use super::value::Row;
+use super::value::{RUN_LENGTH, Row};
 use super::{Batcher, Column, Scanner};
 use crate::billing::Traffic;
 use crate::calendar::{self, MICROS, Span};
@@ -101,26 +101,36 @@ impl Batcher<'_> {
         let (time, status, bytes_sent) = (of(Column::Time)?, of(Column::Status)?, of(Column::BytesSent)?);
         let (object_size, hash, delivered) =
             (of(Column::ObjectSize)?, of(Column::LineHash)?, of(Column::Delivered)?);
-        let mut record = Record::BLANK;
-        record.key_form = KeyForm::Plain;
-        let push = |index: usize| {
-            let at = |values: &Option<PrimitiveArray<i64>>| StaticArray::get(values.as_ref()?, index);
-            for (field, values) in &texts {
-                record.set(*field, StaticArray::get(values, index).map_or(DASH, str::as_bytes));
+        let at = |values: &Option<PrimitiveArray<i64>>, index| StaticArray::get(values.as_ref()?, index);
+        let mut records = vec![Record::BLANK; RUN_LENGTH];
+        let mut kept = vec![false; rows.height()];
+        for start in (0..rows.height()).step_by(RUN_LENGTH) {
+            for (index, record) in (start..rows.height()).zip(&mut records) {
+                for (field, values) in &texts {
+                    record.set(*field, StaticArray::get(values, index).map_or(DASH, str::as_bytes));
+                }
+                record.key_form = KeyForm::Plain;
+                record.time = at(&time, index).unwrap_or(0).div_euclid(MICROS);
+                record.status = at(&status, index).map(|status| status as u16);
+                (record.bytes_sent, record.object_size) =
+                    (at(&bytes_sent, index).unwrap_or(0), at(&object_size, index));
             }
-            record.time = at(&time).unwrap_or(0).div_euclid(MICROS);
-            record.status = at(&status).map(|status| status as u16);
-            (record.bytes_sent, record.object_size) = (at(&bytes_sent).unwrap_or(0), at(&object_size));
-            if self.scanner.seen.is_some() {
-                self.found
-                    .summary
-                    .forms
-                    .note_stored(record.raw(Field::Bucket), calendar::day_number(record.time));
+            let mut run = Vec::with_capacity(RUN_LENGTH);
+            for (index, record) in (start..rows.height()).zip(&records) {
+                if self.scanner.seen.is_some() {
+                    self.found
+                        .summary
+                        .forms
+                        .note_stored(record.raw(Field::Bucket), calendar::day_number(record.time));
+                }
+                let line_hash = at(&hash, index).unwrap_or(0).cast_unsigned();
+                if self.is_new(record.time, line_hash) {
+                    run.push(Row::new(index, record, line_hash, "", at(&delivered, index)));
+                }
             }
-            let line_hash = at(&hash).unwrap_or(0).cast_unsigned();
-            self.is_new(record.time, line_hash)
-                && self.push(&Row { record: &record, log_object: "", delivered: at(&delivered), line_hash })
-        };
-        Ok((0..rows.height()).map(push).collect())
+            self.push(&mut run);
+            run.iter().for_each(|row| kept[row.index] = true);
+        }
+        Ok(kept)
     }
 }

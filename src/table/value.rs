@@ -16,7 +16,28 @@ pub(super) struct Row<'a> {
     pub(super) log_object: &'a str,
     pub(super) delivered: Option<i64>,
     pub(super) line_hash: u64,
+    /// Its place among the rows that came with it.
+    pub(super) index: usize,
+    /// These two are set when it joins a batch.
+    pub(super) traffic: u32,
+    pub(super) bytes_moved: i64,
 }
+
+impl<'a> Row<'a> {
+    #[inline(always)]
+    pub(super) fn new(
+        index: usize,
+        record: &'a Record<'a>,
+        line_hash: u64,
+        log_object: &'a str,
+        delivered: Option<i64>,
+    ) -> Self {
+        Self { record, log_object, delivered, line_hash, index, traffic: 0, bytes_moved: 0 }
+    }
+}
+
+/// So many records go through each step together. They fit a core's nearest cache.
+pub(super) const RUN_LENGTH: usize = 48;
 
 fn slice<'a>(text: Cow<'a, str>, part: impl Fn(&str) -> &str) -> Cow<'a, str> {
     match text {

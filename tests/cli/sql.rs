@@ -49,6 +49,17 @@ fn the_added_functions_work_wherever_an_expression_can_stand() {
 }
 
 #[test]
+fn cost_can_be_grouped_by_and_a_day_filter_prints_no_noise() {
+    let work = logs();
+    assert_eq!(work.columns("usage log --by cost", "cost records"), ["0.0000004006 1", "0.0000004004 1"]);
+    assert_eq!(
+        work.csv("query \"SELECT round(cost, 7) AS c, count(*) FROM logs GROUP BY 1\" log"),
+        ["0.0000004000,2"]
+    );
+    assert_eq!(work.ok("usage log --quiet --where \"day = '2026-11-03' AND status LIKE '2%'\"").stderr, "");
+}
+
+#[test]
 fn parameters_are_values_and_never_sql() {
     let work = logs();
     work.write(
@@ -91,7 +102,12 @@ fn an_error_points_at_its_place_and_sql_never_writes() {
         ("SELECT key FROM logs WHERE time > 'noon'", "column 35: 'noon' is no time"),
         ("SELECT regexp_extract(key, '(') FROM logs", "the pattern is wrong"),
         ("SELECT * FROM read_csv('log')", "the only table is `logs`"),
-        ("SELECT sum(count(*)) OVER (ORDER BY day) FROM logs GROUP BY day", "Group in a CTE"),
+        ("SELECT key, count(*) FROM logs", "'key' must be in GROUP BY"),
+        ("SELECT key FROM logs WHERE hour BETWEEN 9 AND 17", "write hour(time)"),
+        (
+            "SELECT a.key FROM logs a LEFT JOIN logs b ON a.key = b.key AND b.status > 1",
+            "an outer join can only",
+        ),
         ("SELECT key FROM logs a WHERE EXISTS (SELECT 1 FROM logs b WHERE b.key = a.key)", "Write a JOIN"),
         ("DELETE FROM logs", "never writes"),
         ("CREATE TABLE t AS SELECT * FROM logs", "never writes"),

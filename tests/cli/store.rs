@@ -97,7 +97,23 @@ fn time_flags_choose_objects_and_earlier_days_can_follow() {
     let work = Work::with("logs/2026-11-01-11-00-00-A", line().at("2026-11-01 10:00:00").to_string());
     work.write("logs/2026-11-03-11-00-00-A", lines([line(), line().at("2026-11-02 10:00:00")]));
     work.ok("sync logs --store store --from 2026-11-03").says("Added 2 records");
+    work.ok("usage store --day 2026-11-02").says("only synced for: from 2026-11-03");
     work.ok("sync logs --store store").says("Added 1 record");
+    assert_eq!(work.ok("usage store --day 2026-11-02 --quiet").stderr, "");
+}
+
+#[test]
+fn a_sync_removes_nothing_from_a_place_that_is_not_as_it_left_it() {
+    let work = Work::with("logs/a", line().to_string());
+    work.run("sync demo --store logs").exits(1).says("has other files in it");
+    work.ok("sync logs --store store");
+    work.run("sync store --store store").exits(2).says("both the source and the store");
+    let backup = work.read("store/s3ledger-store.json");
+    work.ok("sync demo --store store");
+    work.write("store/s3ledger-store.json", backup);
+    let files = files_in(work.path("store"));
+    work.run("sync logs --store store").exits(1).says("newer than its manifest");
+    assert_eq!(files_in(work.path("store")), files);
 }
 
 #[test]

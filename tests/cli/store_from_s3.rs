@@ -20,12 +20,13 @@ fn a_night_lists_and_fetches_little_but_misses_no_late_log() {
     for key in [
         "busy/2026-11-20-10-00-00-A",
         "idle/2026-03-01-10-00-00-A",
+        "idle/2999-01-01-10-00-00-A",
         &format!("{events}/20/2026-11-20-00-00-00-M"),
     ] {
         deliver(&server, key);
     }
     work.ok(SYNC);
-    assert_eq!(server.take_downloads().len(), 303);
+    assert_eq!(server.take_downloads().len(), 304);
 
     let late = [
         &format!("{events}/11/2026-11-11-00-00-00-A"),

@@ -25,6 +25,13 @@ QUERIES = [
     "SELECT error_code FROM logs WHERE status = 404 UNION SELECT operation FROM logs WHERE status IS NULL ORDER BY 1",
     "SELECT CASE WHEN status < 400 THEN 'ok' ELSE 'other' END AS kind, median(bytes_sent), quantile_disc(bytes_sent, 0.9) FROM logs GROUP BY kind ORDER BY kind",
     "SELECT bucket, count(*) * 1e2 / (SELECT count(*) FROM logs) FROM logs WHERE EXISTS (SELECT 1 FROM logs WHERE status = 503) GROUP BY bucket HAVING count(*) > (SELECT count(*) / 4.5 FROM logs) ORDER BY 1",
+    "SELECT status, count(*), sum(1) FROM logs GROUP BY status HAVING sum(bytes_sent) >= 0 ORDER BY count(*) DESC, max(key), status",
+    "SELECT quantile_cont(total_time_ms, 0.95), count(*) FROM logs",
+    "SELECT day, sum(count(*)) OVER (ORDER BY day), avg(count(*)) OVER (ORDER BY day), rank() OVER (ORDER BY count(*) DESC) FROM logs GROUP BY day ORDER BY day",
+    "WITH d AS (SELECT day, bucket, count(*) AS n FROM logs GROUP BY ALL) SELECT day, bucket, sum(n) OVER (ORDER BY day), count(*) OVER (PARTITION BY bucket ORDER BY day), row_number() OVER (PARTITION BY day ORDER BY n DESC, bucket) FROM d ORDER BY 1, 2",
+    "SELECT min(length(key) - 100), min(strpos(key, 'zzz') - 1), sum(CASE WHEN status = 200 THEN 1000000 ELSE 0 END), sum(status * 1000000) FROM logs",
+    "SELECT hour(time) AS hour, date(min(time)), date_diff('second', min(time), max(time)) FROM logs GROUP BY 1 ORDER BY 1",
+    "WITH a AS (SELECT bucket, count(*) AS n FROM logs GROUP BY 1), b AS (SELECT bucket, count(key) AS n FROM logs WHERE status = 200 GROUP BY 1) SELECT a.bucket, a.n, b.n, b.n / a.n FROM a JOIN b ON a.bucket = b.bucket ORDER BY 1",
     "SELECT count(*), sum(bytes_sent), max(key) FROM logs WHERE status = 999",
 ]
 

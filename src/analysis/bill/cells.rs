@@ -76,6 +76,7 @@ impl Cells {
                 content.read_to_end(&mut start)?;
                 Self::from_parquet(start)
             }
+            b"" => bail!("the file is empty"),
             b"PK\x03\x04" => {
                 bail!("this is a zip archive or an Excel workbook. Unpack it, or save it as CSV")
             }

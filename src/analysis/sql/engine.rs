@@ -37,7 +37,9 @@ pub(super) fn render<T: VisitMut + Clone + Display>(tree: &T) -> String {
 
 /// A query from the project's own text.
 pub(super) fn own_query(sql: &str) -> Query {
+    // It can hold a user's expressions, which rewriting has made deeper.
     *Parser::new(&GenericDialect)
+        .with_recursion_limit(usize::MAX)
         .try_with_sql(sql)
         .and_then(|mut parser| parser.parse_query())
         .expect("the project's own SQL parses")
@@ -115,7 +117,12 @@ impl Engine {
         }
         self.lift_sides(&mut query.body)?;
         query.visit(&mut Lifter { engine: self, depth: 0 }).break_value().map_or(Ok(()), Err)?;
-        self.context.execute(&render(&query))
+        self.group(&mut query)?;
+        self.execute(&render(&query))
+    }
+
+    pub(super) fn execute(&mut self, sql: &str) -> PolarsResult<LazyFrame> {
+        self.context.execute(sql)
     }
 
     /// Polars also wants the sides of a UNION to name their columns alike.
@@ -155,7 +162,7 @@ impl Engine {
     }
 
     /// Gives a query that reads these rows.
-    fn table(&mut self, mut rows: LazyFrame) -> PolarsResult<Query> {
+    pub(super) fn table(&mut self, mut rows: LazyFrame) -> PolarsResult<Query> {
         rows.collect_schema()?;
         self.lifted += 1;
         let name = format!("__lifted_{}", self.lifted);

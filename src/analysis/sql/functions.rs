@@ -15,6 +15,7 @@ use polars::prelude::{
 use polars::sql::{FunctionOptions, FunctionRegistry};
 use regex::Regex;
 
+use super::windows::{self, POSITION, WITH_TIES};
 use crate::calendar::{self, HOUR, MICROS};
 use crate::record::text::{form_decode, lossless};
 use crate::record::{key, uri};
@@ -23,6 +24,8 @@ use crate::threads::lock;
 
 /// Makes a time from microseconds. Literal times are rewritten to it.
 pub(super) const INSTANT: &str = "__instant";
+pub(super) const FIXED_UNITS: [(&str, i64); 5] =
+    [("second", 1), ("minute", 60), ("hour", HOUR), ("day", calendar::DAY), ("week", 7 * calendar::DAY)];
 const UNITS: [&str; 8] = ["second", "minute", "hour", "day", "week", "month", "quarter", "year"];
 
 pub(crate) struct Function {
@@ -34,7 +37,7 @@ pub(crate) struct Function {
 }
 
 #[rustfmt::skip]
-pub(crate) static FUNCTIONS: [Function; 8] = [
+pub(crate) static FUNCTIONS: [Function; 12] = [
     Function { name: "date_trunc", usage: "date_trunc('hour', time)", arity: 2..=2, result: Kind::Time, run: date_trunc },
     Function { name: "regexp_extract", usage: "regexp_extract(text, 'pattern', group)", arity: 2..=3, result: Kind::Text, run: regexp_extract },
     Function { name: "key_prefix", usage: "key_prefix(key, depth)", arity: 1..=2, result: Kind::Text, run: key_prefix },
@@ -42,6 +45,10 @@ pub(crate) static FUNCTIONS: [Function; 8] = [
     Function { name: "url_decode", usage: "url_decode(text)", arity: 1..=1, result: Kind::Text, run: url_decode },
     Function { name: "cidr_match", usage: "cidr_match(remote_ip, '10.0.0.0/8')", arity: 2..=2, result: Kind::Boolean, run: cidr_match },
     Function { name: "listed", usage: "listed(text, 'one,two')", arity: 2..=2, result: Kind::Boolean, run: listed },
+    Function { name: "regexp_replace", usage: "regexp_replace(text, 'pattern', 'replacement')", arity: 2..=3, result: Kind::Text, run: regexp_replace },
+    Function { name: "date_diff", usage: "date_diff('second', earlier, later)", arity: 3..=3, result: Kind::Integer, run: date_diff },
+    Function { name: POSITION, usage: "", arity: 2..=usize::MAX, result: Kind::Integer, run: windows::position },
+    Function { name: WITH_TIES, usage: "", arity: 3..=usize::MAX, result: Kind::Integer, run: windows::with_ties },
     Function { name: INSTANT, usage: "", arity: 1..=1, result: Kind::Time, run: instant },
 ];
 
@@ -53,7 +60,7 @@ impl Function {
             ("date_trunc", [Some(unit), _]) if !UNITS.contains(&&*unit.to_lowercase()) => {
                 Err(format!("the unit is one of {}", UNITS.join(", ")))
             }
-            ("regexp_extract", [_, Some(pattern), ..]) => compile(pattern).map(drop),
+            ("regexp_extract" | "regexp_replace", [_, Some(pattern), ..]) => compile(pattern).map(drop),
             ("cidr_match", [_, Some(ranges)]) => networks(ranges).map(drop),
             _ => Ok(()),
         }
@@ -147,6 +154,32 @@ fn regexp_extract(arguments: &[Column], _: Tz) -> PolarsResult<Column> {
     map_text(&arguments[0], |text| Some(pattern.captures(text)?.get(group)?.as_str().into()))
 }
 
+fn regexp_replace(arguments: &[Column], _: Tz) -> PolarsResult<Column> {
+    let pattern = compile(&constant(arguments, 1)?.unwrap_or_default())
+        .map_err(|message| polars_err!(SQLInterface: "{message}"))?;
+    let replacement = constant(arguments, 2)?.unwrap_or_default();
+    map_text(&arguments[0], |text| Some(pattern.replace_all(text, &replacement)))
+}
+
+fn date_diff(arguments: &[Column], _: Tz) -> PolarsResult<Column> {
+    let unit = constant(arguments, 0)?.unwrap_or("second".into()).to_lowercase();
+    let Some(&(_, seconds)) = FIXED_UNITS.iter().find(|(name, _)| *name == unit) else {
+        polars_bail!(SQLInterface: "the unit of 'date_diff' is second, minute, hour, day or week");
+    };
+    let micros = |times: &Column| match times.dtype() {
+        DataType::Datetime(TimeUnit::Microseconds, _) => times.cast(&DataType::Int64),
+        DataType::Date => Ok(times.cast(&DataType::Int64)? * (calendar::DAY * MICROS)),
+        other => polars_bail!(SQLInterface: "'date_diff' takes times, not {other}"),
+    };
+    let difference = (micros(&arguments[2])? - micros(&arguments[1])?)?;
+    Ok(difference
+        .i64()?
+        .iter()
+        .map(|micros| Some(micros? / (seconds * MICROS)))
+        .collect::<Int64Chunked>()
+        .into_column())
+}
+
 fn key_prefix(arguments: &[Column], _: Tz) -> PolarsResult<Column> {
     let depth = whole_number(arguments, 1, 1)?;
     map_text(&arguments[0], |text| Some(key::prefix(text, depth).into()))
@@ -214,10 +247,19 @@ impl FunctionRegistry for Registry {
                 Ok((function.run)(arguments, zone)?.with_name(arguments[0].name().clone()))
             };
             let field = move |_: &Schema, inputs: &[Field]| {
-                Ok(Field::new(inputs[0].name.clone(), function.result.data_type(zone)))
+                Ok(if function.name == WITH_TIES {
+                    inputs[0].clone()
+                } else {
+                    Field::new(inputs[0].name.clone(), function.result.data_type(zone))
+                })
             };
+            let sees_all_rows = [POSITION, WITH_TIES].contains(&name);
             UserDefinedFunction {
-                options: FunctionOptions::elementwise(),
+                options: if sees_all_rows {
+                    FunctionOptions::length_preserving()
+                } else {
+                    FunctionOptions::elementwise()
+                },
                 ..UserDefinedFunction::new(name.into(), BaseColumnUdf::new(run, field))
             }
         }))

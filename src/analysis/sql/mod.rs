@@ -7,6 +7,7 @@ mod bind;
 mod condition;
 mod engine;
 mod functions;
+mod grouping;
 mod inspect;
 mod parse;
 mod phases;
@@ -14,6 +15,7 @@ mod pushdown;
 mod rewrite;
 mod statement;
 mod times;
+mod windows;
 
 pub(crate) use bind::Parameter;
 pub(crate) use condition::{Condition, Split};

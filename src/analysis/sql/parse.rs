@@ -180,7 +180,7 @@ impl Text {
                 "a subquery cannot use the columns of the query around it. Write a JOIN, or IN"
             }
             // Polars prints the whole syntax tree of what it lacks.
-            line if line.len() > 300 => {
+            line if line.contains(" { ") => {
                 &format!("{}… is not supported", line.split(['{', '(']).next().unwrap_or_default())
             }
             line => line,
@@ -198,6 +198,7 @@ impl Text {
                 let known = super::FUNCTIONS
                     .iter()
                     .map(|function| function.name)
+                    .filter(|name| !name.starts_with("__"))
                     .chain(polars::sql::keywords::all_functions());
                 self.error_about(name, &format!("there is no function `{name}`.{}", suggestion(name, known)))
             }

@@ -5,16 +5,16 @@ use std::ops::ControlFlow;
 use anyhow::Result;
 use chrono_tz::Tz;
 use sqlparser::ast::{
-    Expr, Ident, Query, Select, SelectItem, SetExpr, Spanned, TableFactor, Value, VisitMut, VisitorMut,
+    BinaryOperator, Expr, Ident, Join, JoinConstraint, JoinOperator, Query, Select, SelectItem, SetExpr,
+    Spanned, TableFactor, Value, VisitMut, VisitorMut,
 };
 use sqlparser::tokenizer::Location;
 
 use super::functions::FUNCTIONS;
-use super::inspect::{
-    any_expression, call, column_of, comparisons, is_aggregate, name_of, template, text_literal,
-};
+use super::inspect::{call, column_of, comparisons, conjuncts, name_of, names, template, text_literal};
 use super::parse::Text;
 use super::times::Times;
+use super::windows;
 use crate::calendar;
 use crate::table::Kind;
 
@@ -28,11 +28,16 @@ struct Rewriter {
 }
 
 pub(super) fn rewrite(tree: &mut impl VisitMut, text: &Text, zone: Tz) -> Result<()> {
-    let times = Times { zone, now: calendar::now(), aliases: Vec::new() };
+    let times = Times { zone, now: calendar::now(), aliases: Vec::new(), other_aliases: Vec::new() };
     match tree.visit(&mut Rewriter { times, tables: vec!["logs".into()], places: Vec::new() }) {
         ControlFlow::Continue(()) => Ok(()),
         ControlFlow::Break((place, message)) => Err(text.error_at(place, &message)),
     }
+}
+
+fn is_first_use(taken: &mut Vec<String>, name: &str) -> bool {
+    taken.push(name.into());
+    taken.iter().filter(|other| *other == name).count() == 1
 }
 
 fn writes(body: &SetExpr) -> bool {
@@ -52,11 +57,44 @@ fn translated(expr: &Expr) -> Option<Expr> {
         ("approx_percentile" | "approx_quantile", 2) => "quantile_cont($0, $1)",
         ("regexp_matches", 2) => "regexp_like($0, $1)",
         ("contains", 2) => "(strpos($0, $1) > 0)",
+        ("date", 1) => "CAST($0 AS DATE)",
+        ("year" | "month" | "day" | "hour" | "minute" | "second", 1) => {
+            &format!("CAST(EXTRACT({name} FROM $0) AS BIGINT)")
+        }
         // Polars counts in 32 bits with no sign, so a difference of counts would wrap around.
-        ("count", _) => return Some(template("CAST($0 AS BIGINT)", std::slice::from_ref(expr))),
+        ("count" | "length" | "char_length" | "character_length" | "octet_length" | "strpos", _) => {
+            return Some(template("CAST($0 AS BIGINT)", std::slice::from_ref(expr)));
+        }
         _ => return None,
     };
     Some(template(sql, &arguments.into_iter().cloned().collect::<Vec<_>>()))
+}
+
+/// `status` has 32 bits, which a product would overflow, and is text in Athena, where people use LIKE.
+fn convert_status(expr: &mut Expr) {
+    let (operands, sql) = match expr {
+        Expr::BinaryOp { left, op: BinaryOperator::Multiply, right } => {
+            (vec![left, right], "CAST($0 AS BIGINT)")
+        }
+        Expr::Like { expr, .. } => (vec![expr], "CAST($0 AS VARCHAR)"),
+        _ => return,
+    };
+    operands
+        .into_iter()
+        .filter(|operand| name_of(operand) == Some("status"))
+        .for_each(|operand| **operand = template(sql, &[(**operand).clone()]));
+}
+
+/// Polars applies any other condition after the join, and so drops the rows that should stay.
+fn is_safe(join: &Join) -> bool {
+    use JoinOperator::{FullOuter, Left, LeftOuter, Right, RightOuter};
+    let (Left(how) | LeftOuter(how) | Right(how) | RightOuter(how) | FullOuter(how)) = &join.join_operator
+    else {
+        return true;
+    };
+    let JoinConstraint::On(condition) = how else { return true };
+    let has_column = |side: &Expr| !names(side).is_empty();
+    conjuncts(condition).iter().all(|part| matches!(part, Expr::BinaryOp { left, op: BinaryOperator::Eq, right } if has_column(left) && has_column(right)))
 }
 
 /// `status = '404'` and `account = 111122223333` mean what they seem to.
@@ -96,9 +134,14 @@ impl VisitorMut for Rewriter {
 
     /// Polars would name `min(time)` and `max(time)` both `time`.
     fn pre_visit_select(&mut self, select: &mut Select) -> Step {
+        if let Some(join) = select.from.iter().flat_map(|from| &from.joins).find(|join| !is_safe(join)) {
+            let message = "an outer join can only compare columns with =. Put the other condition in a CTE that the join reads";
+            return ControlFlow::Break((join.relation.span().start, message.into()));
+        }
+        let mut taken = Vec::new();
         for item in &mut select.projection {
             if let SelectItem::UnnamedExpr(expr) = item
-                && name_of(expr).is_none()
+                && name_of(expr).is_none_or(|name| !is_first_use(&mut taken, name))
             {
                 *item = SelectItem::ExprWithAlias {
                     alias: Ident::with_quote('"', expr.to_string().replace('"', "")),
@@ -109,6 +152,11 @@ impl VisitorMut for Rewriter {
                 && self.times.is_time(expr)
             {
                 self.times.aliases.push(alias.value.clone());
+            } else if let SelectItem::ExprWithAlias { expr, alias } = item
+                && (matches!(expr, Expr::Extract { .. })
+                    || call(expr).is_some_and(|(name, _)| name == alias.value || name == "date_part"))
+            {
+                self.times.other_aliases.push(alias.value.clone());
             }
         }
         ControlFlow::Continue(())
@@ -128,15 +176,6 @@ impl VisitorMut for Rewriter {
     }
 
     fn pre_visit_expr(&mut self, expr: &mut Expr) -> Step {
-        // Polars would take each group for a window of its own, and give wrong rows.
-        if let Expr::Function(function) = expr
-            && function.over.is_some()
-            && (any_expression(&function.args, is_aggregate) || any_expression(&function.over, is_aggregate))
-        {
-            let message =
-                "a window cannot hold an aggregate. Group in a CTE, and put the window over its rows";
-            return ControlFlow::Break((function.name.span().start, message.into()));
-        }
         // Polars reads an exponent only after a decimal point.
         if let Expr::Value(value) = expr
             && let Value::Number(digits, _) = &mut value.value
@@ -166,8 +205,11 @@ impl VisitorMut for Rewriter {
             return ControlFlow::Break((place, message));
         }
         comparisons(expr, match_types);
-        if let Some(translation) = translated(expr) {
-            *expr = translation;
+        convert_status(expr);
+        match windows::rewritten(expr).map(|window| window.or_else(|| translated(expr))) {
+            Ok(Some(replacement)) => *expr = replacement,
+            Ok(None) => {}
+            Err(message) => return ControlFlow::Break((place, message)),
         }
         ControlFlow::Continue(())
     }

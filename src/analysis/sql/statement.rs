@@ -11,7 +11,7 @@ use sqlparser::ast::{
 };
 
 use super::bind::{self, Parameter};
-use super::engine::Engine;
+use super::engine::{Engine, own_query};
 use super::inspect::{
     change_expressions, conjunction, conjuncts, identifier, is_row_wise, name_of, names, reads_logs_alone,
 };
@@ -224,7 +224,7 @@ impl Statement {
 
     pub(crate) fn reduce(&self, rows: DataFrame, are_sums: bool) -> Result<DataFrame> {
         let Some(reductions) = &self.reductions else { return Ok(rows) };
-        let plan = Engine::new(rows, self.zone).flat(&reductions[usize::from(are_sums)]);
+        let plan = Engine::new(rows, self.zone).plan(own_query(&reductions[usize::from(are_sums)]));
         plan.and_then(|plan| Ok(plan.collect_with_engine(Executor::Streaming)?.unwrap_single()))
             .map_err(|error| self.text.explain(&error, &[]))
     }

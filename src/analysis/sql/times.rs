@@ -3,9 +3,9 @@
 use chrono_tz::Tz;
 use sqlparser::ast::{BinaryOperator, DataType, DateTimeField, Expr, Value};
 
-use super::functions::INSTANT;
+use super::functions::{FIXED_UNITS, INSTANT};
 use super::inspect::{call, column_of, comparisons, name_of, template, text_literal};
-use crate::calendar::{self, DAY, HOUR, MICROS};
+use crate::calendar::{self, DAY, MICROS};
 use crate::table::Kind;
 
 pub(super) struct Times {
@@ -13,6 +13,8 @@ pub(super) struct Times {
     pub(super) now: i64,
     /// Names that the query gives to times.
     pub(super) aliases: Vec<String>,
+    /// Names such as `hour` that the query gives to something else.
+    pub(super) other_aliases: Vec<String>,
 }
 
 fn instant(micros: i64) -> Expr {
@@ -48,8 +50,7 @@ fn interval_seconds(expr: &Expr) -> Option<i64> {
     let unit = interval.leading_field.as_ref().map(DateTimeField::to_string).unwrap_or_default();
     let text = format!("{} {unit}", interval.value.to_string().trim_matches(['\'', '(', ')'])).to_lowercase();
     let [number, unit] = text.split_whitespace().collect::<Vec<_>>()[..] else { return None };
-    let units = [("second", 1), ("minute", 60), ("hour", HOUR), ("day", DAY), ("week", 7 * DAY)];
-    let (_, seconds) = units.into_iter().find(|(name, _)| *name == unit.trim_end_matches('s'))?;
+    let (_, seconds) = FIXED_UNITS.into_iter().find(|(name, _)| *name == unit.trim_end_matches('s'))?;
     number.parse::<i64>().ok()?.checked_mul(seconds).filter(|seconds| seconds.abs() < 100_000 * DAY)
 }
 
@@ -158,6 +159,16 @@ impl Times {
 
     /// What a literal must become to be compared with `subject`.
     fn comparable(&self, subject: &Expr, literal: &Expr) -> Option<Result<Expr, String>> {
+        let is_number = matches!(literal, Expr::Value(value) if matches!(value.value, Value::Number(..)));
+        let is_own_name =
+            name_of(subject).is_some_and(|name| self.other_aliases.iter().any(|alias| alias == name));
+        if is_own_name {
+            return None;
+        } else if is_number && column_of(subject).is_some_and(|column| column.is_calendar()) {
+            return Some(Err(format!(
+                "{subject} is a point in time, not a number. For the hour of the day, write hour(time)"
+            )));
+        }
         if self.is_time(subject) {
             let midnight =
                 || date_of(literal).map(|date| Ok(instant(calendar::midnight(date, self.zone) * MICROS)));

@@ -133,7 +133,7 @@ fn frame<'a>(
         .fold(calendar::now(), i64::min);
     let is_provisional = report.period.is_some() && known_until < period.end + SETTLING;
     let unread = some_of(summary.failures.iter().map(|failure| &failure.name));
-    let is_empty = report.sections.is_empty();
+    let is_empty = report.sections.is_empty() && unread.is_empty();
     let alerts = [
         (!unread.is_empty()).then(|| {
             format!(

@@ -19,7 +19,9 @@ pub(crate) fn describe(line: &[u8]) -> &'static str {
             "bzip2 or xz data; only gzip and zstd are read"
         }
         _ if line.get(257..262) == Some(b"ustar") => "a tar archive; unpack it first",
-        ([_, 0, _, 0, ..] | [0, _, 0, _, ..], _) => "UTF-16 text with no byte-order mark; save it as UTF-8",
+        ([1..=255, 0, 1..=255, 0, ..] | [0, 1..=255, 0, 1..=255, ..], _) => {
+            "UTF-16 text with no byte-order mark; save it as UTF-8"
+        }
         _ if line.contains(&0) => "binary data",
         _ if has("#Version:") || has("#Fields:") || has("x-edge-location") || has(".cloudfront.net\t") => {
             "a CloudFront log"
@@ -39,5 +41,17 @@ pub(crate) fn describe(line: &[u8]) -> &'static str {
             "CSV or another table"
         }
         _ => "plain text",
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::describe;
+
+    #[test]
+    fn zeros_are_binary_and_text_between_zeros_is_utf16() {
+        assert_eq!(describe(&[0; 16]), "binary data");
+        assert!(describe(b"7\x009\x00a\x00").starts_with("UTF-16"));
+        assert!(describe(b"\x007\x009\x00a").starts_with("UTF-16"));
     }
 }

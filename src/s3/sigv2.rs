@@ -11,13 +11,13 @@ use sha1::Sha1;
 use super::endpoint::Target;
 use super::request::{Pairs, Request, query_string};
 
-/// The parameters that are signed. Ownership controls, encryption and Object Lock's bucket call came
-/// after the list was closed.
-const SUBRESOURCES: [&str; 10] = [
+/// The parameters that are signed. Ownership controls and encryption came after the list was closed.
+const SUBRESOURCES: [&str; 11] = [
     "acl",
     "delete",
     "location",
     "logging",
+    "object-lock",
     "partNumber",
     "policy",
     "requestPayment",

@@ -38,7 +38,8 @@ class Result:
 
     def totals(self) -> list[tuple[str, ...]]:
         """Name, count and bytes of each row, from a peer's output or from s3ledger's."""
-        rows = [line.split(",") for line in self.output.splitlines()]
+        # spark-submit mixes Python's warnings into the output.
+        rows = [line.split(",") for line in self.output.splitlines() if line.count(",") >= 2]
         return sorted((row[0], row[1], row[3 if len(row) > 3 else 2]) for row in rows if row[1].isdigit())
 
 

@@ -245,7 +245,7 @@ class Bench:
         )
         job = f"{submit} {HERE.parent / 'spark/s3ledger_spark.py'} usage {logs} --quiet --format csv"
         results = self.race(
-            {"the job's usage": job, "Spark SQL": f"{submit} {HERE / 'peers.py'} spark usage {logs}"}, 1
+            {"the job's usage": job, "Spark SQL": f"{submit} {HERE / 'peers.py'} spark usage {logs}"}, 3
         )
         agree(results, *results)
         ratio("Spark SQL / the job", results["Spark SQL"].seconds / results["the job's usage"].seconds, "3")

@@ -18,7 +18,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from pyspark import SparkContext, SparkFiles
+from pyspark import SparkConf, SparkContext, SparkFiles
 
 COMMANDS = ("sync", "usage", "errors", "charges", "report")
 TASK_BYTES = 8 << 30
@@ -127,13 +127,21 @@ def run_job(spark: SparkContext, command: Command) -> int:
         tell(command.run(binary, {"step": "clean", "job": job}, subprocess.PIPE).stderr)
 
 
+def start_spark(name: str) -> SparkContext:
+    # This also connects to the JVM, without which SparkConf would not see what spark-submit was given.
+    SparkContext.setSystemProperty("spark.app.name", name)
+    # An executor's JVM only starts the binary, so its optimizing compiler would take the cores for no gain.
+    conf = SparkConf().setIfMissing("spark.executor.defaultJavaOptions", "-XX:TieredStopAtLevel=1")
+    return SparkContext(conf=conf)
+
+
 def main(arguments: list[str]) -> int:
     if not arguments or arguments[0] not in COMMANDS or {"-h", "--help"} & set(arguments):
         print(__doc__, file=sys.stderr)
         return WRONG_CALL
     prefixes = ("AWS_REGION", "AWS_DEFAULT_REGION", "AWS_ENDPOINT_URL")
     shared = {name: value for name, value in os.environ.items() if name.startswith(prefixes)}
-    with SparkContext(appName=f"s3ledger {arguments[0]}") as spark:
+    with start_spark(f"s3ledger {arguments[0]}") as spark:
         spark.setLogLevel("WARN")
         try:
             return run_job(spark, Command(arguments, os.getcwd(), shared))

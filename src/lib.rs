@@ -13,6 +13,7 @@ mod mistake;
 mod output;
 mod record;
 mod s3;
+mod scratch;
 mod source;
 mod store;
 mod table;

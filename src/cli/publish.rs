@@ -1,25 +1,19 @@
 //! A report's files into a folder or a bucket, so that a failure leaves the previous ones.
 
-use std::io::Write;
 use std::path::Path;
 use std::sync::Arc;
 
-use anyhow::{Context as _, Result, bail};
+use anyhow::{Result, bail};
 use bytes::Bytes;
 
-use crate::output::Destination;
 use crate::output::report::File;
+use crate::output::{Destination, Folder};
 use crate::s3::{Client, Condition, Download, Location};
 
 /// Every file is written out before any takes its place.
 pub(super) fn to_folder(files: &[File], folder: &Path) -> Result<()> {
-    std::fs::create_dir_all(folder).with_context(|| format!("cannot make {}", folder.display()))?;
-    let written = files.iter().map(|file| {
-        let mut destination = Destination::new(Some(&folder.join(file.name)))?;
-        destination.write_all(&file.bytes)?;
-        destination.flush()?;
-        Ok(destination)
-    });
+    let folder = Folder::create(folder)?;
+    let written = files.iter().map(|file| folder.prepare(file.name, &file.bytes));
     written.collect::<Result<Vec<_>>>()?.into_iter().try_for_each(Destination::finish)
 }
 

@@ -15,7 +15,7 @@ use crate::analysis::{Dimension, Note, Pricing, Tally, notes};
 use crate::billing::format_decimal;
 use crate::calendar;
 use crate::mistake::mistake;
-use crate::output::Destination;
+use crate::output::Folder;
 use crate::output::statement::{self as form, Heading};
 use crate::source::read_text;
 
@@ -64,9 +64,9 @@ fn read_rows<T: serde::de::DeserializeOwned>(path: &Path) -> Result<Vec<T>> {
 }
 
 /// Writes the statement, unless its latest revision says the same.
-fn issue(statement: &Statement, basis: &[Row], month: &str, folder: &Path) -> Result<(Listed, bool)> {
-    let path =
-        |revision, extension| folder.join(format!("{}.{extension}", stem(&statement.party, month, revision)));
+fn issue(statement: &Statement, basis: &[Row], month: &str, folder: &Folder) -> Result<(Listed, bool)> {
+    let name = |revision, extension| format!("{}.{extension}", stem(&statement.party, month, revision));
+    let path = |revision, extension| folder.path(&name(revision, extension));
     let latest = (1..).take_while(|&revision| path(revision, "csv").exists()).last();
     let earlier: Vec<Row> =
         latest.map(|revision| read_rows(&path(revision, "csv"))).transpose()?.unwrap_or_default();
@@ -79,16 +79,14 @@ fn issue(statement: &Statement, basis: &[Row], month: &str, folder: &Path) -> Re
         false => rows = earlier,
     }
     if is_new || !path(revision, "html").exists() {
+        let page = form::to_html(&Heading { party: &statement.party, month, revision }, &rows)?;
+        folder.write(&name(revision, "html"), page.as_bytes())?;
         // The CSV file marks a revision as issued, so it comes last.
-        Destination::write_whole(
-            Some(&path(revision, "html")),
-            form::to_html(&Heading { party: &statement.party, month, revision }, &rows)?.as_bytes(),
-        )?;
-        Destination::write_whole(Some(&path(revision, "csv")), &form::to_csv(&rows)?)?;
+        folder.write(&name(revision, "csv"), &form::to_csv(&rows)?)?;
     }
     let [owner_paid, requester_paid, due] =
         [statement.owner_paid, statement.requester_paid, statement.due].map(|cents| format_decimal(cents, 2));
-    let file = format!("{}.html", stem(&statement.party, month, revision));
+    let file = name(revision, "html");
     Ok((Listed { party: statement.party.clone(), revision, owner_paid, requester_paid, due, file }, is_new))
 }
 
@@ -113,9 +111,10 @@ pub(super) fn run(context: &Context, args: &Args) -> Result<Exit> {
     }
 
     let month = calendar::describe(&reading.period, context.zone);
-    let index = args.out.join(format!("index-{month}.csv"));
+    let (folder, index) = (Folder::create(&args.out)?, format!("index-{month}.csv"));
     // A party that has dropped out gets an empty revision, or its old one would still seem due.
-    let earlier: Vec<Listed> = if index.exists() { read_rows(&index)? } else { Vec::new() };
+    let earlier: Vec<Listed> =
+        if folder.path(&index).exists() { read_rows(&folder.path(&index))? } else { Vec::new() };
     let expected: Vec<_> = earlier.into_iter().map(|listed| listed.party).collect();
     let customers = if dimension.label == "customer" { inquiry.customers } else { &[] };
     let statements = statements(&tally, &pricing, dimension, customers, &expected, &month)?;
@@ -138,15 +137,11 @@ pub(super) fn run(context: &Context, args: &Args) -> Result<Exit> {
         .map(|description| Row { section: Section::Basis, description, ..Row::default() })
         .collect();
 
-    std::fs::create_dir_all(&args.out).with_context(|| format!("cannot make {}", args.out.display()))?;
     let issued = statements
         .iter()
-        .map(|statement| issue(statement, &basis, &month, &args.out))
+        .map(|statement| issue(statement, &basis, &month, &folder))
         .collect::<Result<Vec<_>>>()?;
-    Destination::write_whole(
-        Some(&index),
-        &form::to_csv(&issued.iter().map(|(listed, _)| listed).collect::<Vec<_>>())?,
-    )?;
+    folder.write(&index, &form::to_csv(&issued.iter().map(|(listed, _)| listed).collect::<Vec<_>>())?)?;
     let files: Vec<_> = issued
         .iter()
         .map(|(listed, is_new)| format!("{}{}", listed.file, if *is_new { "" } else { " (unchanged)" }))

@@ -11,5 +11,5 @@ pub(crate) mod statement;
 mod table;
 
 pub(crate) use cell::printable;
-pub(crate) use destination::Destination;
+pub(crate) use destination::{Destination, Folder};
 pub(crate) use format::{Format, RowWriter, Style};

@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, Once};
 
 use anyhow::{Context, Result, bail};
 use bytes::Bytes;
@@ -11,6 +11,7 @@ use tempfile::NamedTempFile;
 
 use super::backend::{Address, Backend, Ranges};
 use crate::s3::{self, Client, Condition, Download, Listing, Location};
+use crate::scratch;
 use crate::threads::block_on;
 
 const RETIRED: &str = "state/retired/";
@@ -18,6 +19,7 @@ const RETIRED: &str = "state/retired/";
 pub(super) struct Bucket {
     client: Arc<Client>,
     root: Location,
+    sweep: Once,
 }
 
 struct RemoteFile {
@@ -46,7 +48,7 @@ impl Ranges for RemoteFile {
 
 impl Bucket {
     pub(super) fn new(client: Arc<Client>, root: Location) -> Self {
-        Self { client, root }
+        Self { client, root, sweep: Once::new() }
     }
 
     fn retired(&self, path: &str) -> Location {
@@ -128,7 +130,9 @@ impl Backend for Bucket {
     }
 
     fn scratch(&self) -> Result<NamedTempFile> {
-        NamedTempFile::new().context("cannot make a temporary file; set TMPDIR")
+        let folder = std::env::temp_dir();
+        self.sweep.call_once(|| scratch::sweep(&folder));
+        scratch::create(&folder, 0o600).context("cannot make a temporary file; set TMPDIR")
     }
 
     fn publish(&self, scratch: NamedTempFile, path: &str) -> Result<()> {

@@ -6,6 +6,7 @@ mod bill;
 mod charges;
 mod config;
 mod credentials;
+mod destinations;
 mod dialects;
 mod docs;
 mod faults;

@@ -1,0 +1,64 @@
+//! The files that a run writes: whole or not at all, and with nothing left beside them.
+
+use std::process::Stdio;
+use std::time::{Duration, Instant};
+
+use crate::support::server::Server;
+use crate::support::*;
+
+const LITTER: &str = "out/.s3ledger-Ab12Cd.tmp";
+
+#[test]
+fn a_scratch_file_stays_while_its_run_lives_and_no_longer() {
+    let work = Work::with("log", line().to_string());
+    std::fs::create_dir(work.path("out")).unwrap();
+    let mut waiting = work.command("usage - --output out/first.csv").stdin(Stdio::piped()).spawn().unwrap();
+    // Only a locked file is sure to stay.
+    let is_locked = |path: &_| std::fs::File::open(path).is_ok_and(|file| file.try_lock_shared().is_err());
+    let deadline = Instant::now() + Duration::from_secs(120);
+    while !files_in(work.path("out")).iter().any(is_locked) {
+        assert!(Instant::now() < deadline, "no scratch file was locked");
+        std::thread::sleep(Duration::from_millis(10));
+    }
+    work.ok("usage log --output out/second.csv");
+    assert_eq!(files_in(work.path("out")).len(), 2);
+    waiting.kill().unwrap();
+    waiting.wait().unwrap();
+    work.ok("usage log --output out/second.csv");
+    assert_eq!(files_in(work.path("out")), [work.path("out/second.csv")]);
+}
+
+#[test]
+fn each_command_clears_litter_and_spares_other_programs_files() {
+    let server = Server::honest();
+    let work = server.work().env("TMPDIR", "out");
+    work.write("log", line().to_string());
+    work.write("out/.tmpAb12Cd", "another's");
+    for call in [
+        "report log --out out",
+        "statements log --month 2026-11 --out out",
+        "usage log --rejects out/rejects",
+        "usage log --summary-json out/summary.json",
+        "sync log --store s3://store/",
+    ] {
+        work.write(LITTER, "half");
+        work.ok(call);
+        assert!(!work.path(LITTER).exists(), "{call}");
+        assert_eq!(work.read("out/.tmpAb12Cd"), "another's");
+    }
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_file_in_shared_memory_is_replaced_and_a_descriptor_is_written_to() {
+    let (work, folder) = (Work::with("log", line().to_string()), tempfile::tempdir_in("/dev/shm").unwrap());
+    let (path, expected) = (folder.path().join("usage.csv"), work.ok("usage log --format csv").stdout);
+    for _ in 0..2 {
+        work.ok(&format!("usage log --output {}", path.display()));
+        assert_eq!(std::fs::read_to_string(&path).unwrap(), expected);
+    }
+    let mut command = work.command("usage log --format csv --output /dev/stdout");
+    let appended = std::fs::File::options().append(true).open(&path).unwrap();
+    Run::from(command.stdout(appended).output().unwrap()).exits(0);
+    assert_eq!(std::fs::read_to_string(&path).unwrap(), expected.repeat(2));
+}

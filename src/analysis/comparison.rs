@@ -112,6 +112,11 @@ pub(crate) struct Shift {
 }
 
 impl Comparison {
+    /// Refuses, before any log is read, a column that has the name of a measure.
+    pub(crate) fn check(dimensions: &[Dimension], zone: Tz) -> Result<()> {
+        Figures::blank(dimensions, &MEASURES, zone).map(drop)
+    }
+
     pub(crate) fn groupings(dimensions: &[Dimension], periods: [&Span; 2]) -> Vec<Grouping> {
         dimensions
             .chunks(1)

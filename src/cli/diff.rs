@@ -65,6 +65,7 @@ pub(super) fn run(context: &Context, args: &Args) -> Result<Exit> {
         .against
         .as_deref()
         .map_or(Ok(period_before(&after, zone)), |text| baseline(text, &after, zone))?;
+    Comparison::check(&dimensions, zone)?;
     let mut printer = Printer::new(&args.output, zone, false)?;
     let reading = Reading::new(context, &args.read, true)?;
     let inquiry = Inquiry { period: calendar::hull(&before, &after), ..reading.inquiry() };
@@ -82,7 +83,8 @@ pub(super) fn run(context: &Context, args: &Args) -> Result<Exit> {
         for shift in comparison.shifts()? {
             printer.text(&format!("\n{}\n", shift.headline))?;
             if shift.causes.rows.height() > 0 {
-                printer.write("diff", &shift.causes.top(printer.top(TABLE_ROWS)))?;
+                let order = args.output.sort.as_ref().filter(|order| order.is_about(&shift.causes.rows));
+                printer.write("diff", &shift.causes.sorted(order)?.top(printer.top(TABLE_ROWS)))?;
             }
         }
     } else {

@@ -22,25 +22,41 @@ pub(super) async fn to_bucket(files: &[File], client: &Arc<Client>, folder: &Loc
     let mut replaced = Vec::new();
     for file in files {
         let location = folder.child(file.name);
-        let previous = Download::new(client, location.clone(), None).whole().await.ok();
-        if let Err(error) = client
-            .put(&location, file.content_type, Bytes::copy_from_slice(&file.bytes), Condition::None)
-            .await
-        {
-            let mut stuck = Vec::new();
-            for (file, previous) in replaced {
-                let File { name, content_type, .. } = file;
-                let restored = client.put(&folder.child(name), content_type, previous, Condition::None).await;
-                stuck.extend(restored.is_err().then_some(name));
+        let previous = Download::new(client, location.clone(), None).whole().await;
+        let bytes = Bytes::copy_from_slice(&file.bytes);
+        if let Err(error) = client.put(&location, file.content_type, bytes, Condition::None).await {
+            let stuck = put_back(replaced, client, folder).await;
+            if stuck.is_empty() {
+                bail!("cannot write {location}: {error}");
             }
-            let mixed = if stuck.is_empty() {
-                String::new()
-            } else {
-                format!(". The previous {} could not be put back", stuck.join(", "))
-            };
-            bail!("cannot write {location}: {error}{mixed}");
+            bail!(
+                "cannot write {location}: {error}. The previous {} could not be put back",
+                stuck.join(", ")
+            );
         }
-        replaced.extend(previous.map(|previous| (File { bytes: Vec::new(), ..*file }, previous)));
+        if !previous.as_ref().is_err_and(|error| error.status() == Some(404)) {
+            replaced.push((file, previous.ok()));
+        }
     }
     Ok(())
+}
+
+/// Takes each file with its previous bytes, if they could be read. Names those that stay replaced.
+async fn put_back(
+    replaced: Vec<(&File, Option<Bytes>)>,
+    client: &Client,
+    folder: &Location,
+) -> Vec<&'static str> {
+    let mut stuck = Vec::new();
+    for (file, previous) in replaced {
+        let location = folder.child(file.name);
+        let is_restored = match previous {
+            Some(bytes) => client.put(&location, file.content_type, bytes, Condition::None).await.is_ok(),
+            None => false,
+        };
+        if !is_restored {
+            stuck.push(file.name);
+        }
+    }
+    stuck
 }

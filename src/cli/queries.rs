@@ -5,12 +5,12 @@ use polars::df;
 
 use super::Exit;
 use super::args::Output;
-use super::printer::{Printer, print};
+use super::printer::Printer;
 use crate::analysis::Sheet;
 use crate::analysis::library::{NamedQuery, QUERIES};
 use crate::analysis::sql::Parameter;
 use crate::mistake::{mistake, suggestion};
-use crate::output::Format;
+use crate::output::Destination;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -39,7 +39,8 @@ fn parameters(query: &NamedQuery) -> Result<String> {
 
 pub(super) fn run(args: &Args) -> Result<Exit> {
     if let Some(name) = &args.name {
-        return print(named(name)?.sql);
+        Destination::write_whole(args.output.output.as_deref(), named(name)?.sql.as_bytes())?;
+        return Ok(Exit::Done);
     }
     let mut printer = Printer::new(&args.output, chrono_tz::UTC, false)?;
     let list = df!(
@@ -48,8 +49,6 @@ pub(super) fn run(args: &Args) -> Result<Exit> {
         "parameters" => QUERIES.iter().map(parameters).collect::<Result<Vec<_>>>()?,
     )?;
     let alarms = printer.write_plain("queries", Sheet::plain(list), QUERIES.len())?;
-    if printer.format == Format::Table {
-        printer.text("\nRun one with `s3ledger query NAME SOURCE --param NAME=VALUE`. The time flags and --where narrow any of them.\n")?;
-    }
+    printer.text("\nRun one with `s3ledger query NAME SOURCE --param NAME=VALUE`. The time flags and --where narrow any of them.\n")?;
     printer.finish().map(|()| alarms.sound())
 }

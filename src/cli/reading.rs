@@ -53,9 +53,13 @@ impl Judge {
         Ok(Self { is_strict: flags.strict, rejects: Mutex::new(rejects) })
     }
 
+    pub(super) fn finish_rejects(&self) -> Result<()> {
+        lock(&self.rejects).take().map_or(Ok(()), Destination::finish)
+    }
+
     /// Fails if the input allows no result at all.
     pub(super) fn admit(&self, context: &Context, logs: &Logs, summary: &Summary) -> Result<()> {
-        lock(&self.rejects).take().map(Destination::finish).transpose()?;
+        self.finish_rejects()?;
         let refusal = match summary.first_flaws.first() {
             Some(flaw) if summary.holds_no_log() => {
                 format!(

@@ -87,6 +87,11 @@ pub(super) fn run(context: &Context, args: &Args) -> Result<Exit> {
             calendar::describe(&period, chrono_tz::UTC)
         ));
     }
+    if bill.is_cut_by(&period) {
+        console::warning(
+            "the period cuts through lines of the bill. They count whole, so the logs seem to explain too little",
+        );
+    }
     bill.truncations.iter().for_each(|warning| console::error(warning));
     let exit = reading.conclude(&tally.findings.summary, &notes(&inquiry, &tally, &pricing, &grouping)?);
     Ok(exit.max(alarms.sound()).max(if bill.truncations.is_empty() { Exit::Done } else { Exit::Partial }))

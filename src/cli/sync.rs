@@ -74,6 +74,7 @@ fn conclude(
     store: &Address,
     synced: &Synced,
 ) -> Result<Exit> {
+    judge.finish_rejects()?;
     // With objects that the store knew, a run that could read no new one is still only partial.
     if synced.objects_known == 0 || synced.summary.lines > 0 || synced.summary.failures.is_empty() {
         judge.admit(context, logs, &synced.summary)?;

@@ -25,6 +25,9 @@ fn identifier(name: &str) -> String {
 /// Each figure becomes `s3ledger_TOPIC_COLUMN`, and the other columns become its labels.
 pub(super) fn write(output: &mut dyn Write, topic: &str, sheet: &Sheet, zone: Tz) -> Result<()> {
     let names: Vec<_> = sheet.rows.get_column_names().into_iter().map(|name| identifier(name)).collect();
+    if let Some(name) = names.iter().find(|name| names.iter().filter(|other| other == name).count() > 1) {
+        bail!("two columns would both be called {name}, and the collector would drop the file");
+    }
     let kinds = sheet.rows.dtypes();
     let (figures, labels): (Vec<_>, Vec<_>) =
         (0..names.len()).partition(|&index| index >= sheet.keys && kinds[index].is_numeric());

@@ -157,3 +157,11 @@ fn a_real_bills_requests_replayed_as_logs_cost_what_it_says() {
         .prints("ListAllMyBuckets")
         .prints("Storage Lens");
 }
+
+#[test]
+fn a_period_that_cuts_a_line_of_the_bill_is_pointed_out() {
+    let work = logs();
+    work.write("bill", REPORT);
+    work.ok("reconcile log --bill bill --to 2026-11-13T12:00:00Z").says("cuts through lines of the bill");
+    assert!(!work.ok("reconcile log --bill bill --day 2026-11-13").stderr.contains("cuts through"));
+}

@@ -62,3 +62,26 @@ fn a_file_in_shared_memory_is_replaced_and_a_descriptor_is_written_to() {
     Run::from(command.stdout(appended).output().unwrap()).exits(0);
     assert_eq!(std::fs::read_to_string(&path).unwrap(), expected.repeat(2));
 }
+
+#[test]
+fn a_named_query_goes_to_the_output_file() {
+    let work = Work::new();
+    assert_eq!(work.ok("queries top-keys --output mine.sql").stdout, "");
+    assert_eq!(work.read("mine.sql"), work.ok("queries top-keys").stdout);
+}
+
+#[test]
+fn a_sync_that_reads_nothing_new_leaves_no_stale_rejects() {
+    let work = Work::with("log", line().to_string() + "junk\n");
+    work.ok("sync log --store store --rejects rejects");
+    assert!(work.read("rejects").ends_with("junk\n"));
+    work.run("sync log absent --store store --rejects rejects").exits(4);
+    assert_eq!(work.read("rejects"), "");
+}
+
+#[test]
+fn gauges_that_the_collector_would_drop_are_not_written() {
+    let work = Work::with("log", line().to_string());
+    work.run("usage log --by param:a-b,param:a_b --output s3.prom").exits(1).says("called param_a_b");
+    assert!(!work.path("s3.prom").exists());
+}

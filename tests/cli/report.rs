@@ -113,3 +113,17 @@ fn a_report_is_published_with_its_types_or_not_at_all() {
     work.run("report demo --day 2026-11-03 --out s3://site/daily").exits(1).says("AccessDenied");
     assert!(*server.objects.lock().unwrap() == before);
 }
+
+#[test]
+fn a_failed_publication_names_the_files_that_it_could_not_read_to_put_back() {
+    let server = Server::scripted(|request, honest| match (&*request.method, &*request.path) {
+        ("GET", "/site/usage.csv") | ("PUT", "/site/index.html") => Reply::error(403, "AccessDenied"),
+        _ => honest(request),
+    });
+    server.put("/site/usage.csv", "old");
+    server
+        .work()
+        .run("report demo --out s3://site")
+        .exits(1)
+        .says("previous usage.csv could not be put back");
+}

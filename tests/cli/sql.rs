@@ -176,3 +176,11 @@ fn diff_names_who_caused_the_change() {
     }
     work.ok("diff log --day 2026-11-03").says("no request for 2026-11-02");
 }
+
+#[test]
+fn diff_sorts_its_tables_and_refuses_a_figure_as_a_cause() {
+    let work = Work::with("log", many(2, |line| line.bucket("more")) + &many(1, |line| line.bucket("less")));
+    let table = work.ok("diff log --day 2026-11-03 --by bucket --sort requests_change:asc").stdout;
+    assert!(table.find("less").unwrap() < table.find("more").unwrap(), "{table}");
+    work.run("diff log --day 2026-11-03 --by cost").exits(2).says("already has a figure called `cost`");
+}

@@ -8,7 +8,7 @@ use std::io::Read;
 use anyhow::{Context, Result, anyhow, bail};
 
 use crate::billing::{BYTES_PER_GB, divide_half_even};
-use crate::calendar::Span;
+use crate::calendar::{self, Span};
 use cells::{Cells, Field};
 pub(crate) use notation::{DateOrder, DecimalMark, Notation};
 
@@ -100,12 +100,20 @@ impl Bill {
         Ok(())
     }
 
+    /// Whether some usage lies partly in the period and partly outside it.
+    pub(crate) fn is_cut_by(&self, period: &Span) -> bool {
+        self.lines.iter().filter(|line| line.is_usage).any(|line| {
+            let shared = calendar::overlap(&line.span, period);
+            !shared.is_empty() && shared != line.span
+        })
+    }
+
     /// The time that its usage covers. Tax is dated for the whole month, and so does not count.
     pub(crate) fn span(&self) -> Option<Span> {
         self.lines
             .iter()
             .filter(|line| line.is_usage)
             .map(|line| line.span.clone())
-            .reduce(|all, span| crate::calendar::hull(&all, &span))
+            .reduce(|all, span| calendar::hull(&all, &span))
     }
 }

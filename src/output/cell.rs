@@ -10,6 +10,9 @@ use polars::prelude::{AnyValue, DataFrame, TimeUnit};
 use crate::billing::{Money, divide_half_even, format_decimal};
 use crate::{calendar, units};
 
+/// With all its places, a larger one would not fit an `i128`.
+const LARGEST_AMOUNT: f64 = 1e27;
+
 #[derive(Debug, Clone, PartialEq)]
 pub(super) enum Cell<'a> {
     Null,
@@ -85,7 +88,7 @@ impl<'a> Cell<'a> {
                     rounded => units::usd(rounded, shown),
                 }
             }
-            (Self::Float(amount), Look::Money) => {
+            (Self::Float(amount), Look::Money) if amount.abs() < LARGEST_AMOUNT => {
                 units::usd((amount * 10f64.powi(money_places as i32)).round() as i128, money_places)
             }
             (_, Look::Bytes) => units::bytes(self.number().unwrap_or_default()),

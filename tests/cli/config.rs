@@ -29,6 +29,10 @@ fn a_wrong_config_names_its_line_and_the_cause() {
         ("[owner]\naccount = \"1234\"", "line 2: `1234` is not an account ID"),
         ("[networks]\n\"10.0.0.0/40\" = \"internet\"", "line 2: `10.0.0.0/40` is not an address range"),
         ("[[customers]]\nname = \"a\"\nwhere = \"acount = '1'\"", "line 3, the `where` of a"),
+        (
+            "[[customers]]\nmonthly_fee = '-1701411834604692317316873037158841057.28'",
+            "is not a decimal number",
+        ),
         ("ip_ranges = \"absent.json\"", "s3ledger refresh ip-ranges"),
     ] {
         work.write("s3ledger.toml", text);

@@ -184,3 +184,31 @@ fn diff_sorts_its_tables_and_refuses_a_figure_as_a_cause() {
     assert!(table.find("less").unwrap() < table.find("more").unwrap(), "{table}");
     work.run("diff log --day 2026-11-03 --by cost").exits(2).says("already has a figure called `cost`");
 }
+
+#[test]
+fn other_engines_aggregates_keep_their_filter_and_their_window() {
+    let work = logs();
+    for (expression, rows) in [
+        ("count_if(status = 200) FILTER (WHERE bytes_sent > 5)", &["1"][..]),
+        ("approx_distinct(key) FILTER (WHERE bytes_sent > 5)", &["1"]),
+        ("approx_percentile(bytes_sent, 0.5) FILTER (WHERE bytes_sent > 5)", &["7.0"]),
+        ("count_if(bytes_sent > 5) OVER (PARTITION BY key)", &["0", "1"]),
+        ("count_if(status = 200) OVER (ORDER BY time)", &["1", "2"]),
+        ("approx_distinct(key) OVER (PARTITION BY bucket)", &["2", "2"]),
+    ] {
+        assert_eq!(
+            work.csv(&format!("query \"SELECT {expression} AS n FROM logs\" log")),
+            rows,
+            "{expression}"
+        );
+    }
+}
+
+#[test]
+fn a_computed_unit_is_checked_and_a_huge_amount_keeps_its_size() {
+    let work = logs();
+    work.run("query \"SELECT date_trunc(lower('DAYS'), time) FROM logs\" log")
+        .exits(2)
+        .says("the unit is one of");
+    work.ok("query \"SELECT -1e40 AS cost FROM logs\" log").prints(&format!("-10{}", ",000".repeat(13)));
+}

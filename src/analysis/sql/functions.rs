@@ -9,8 +9,8 @@ use chrono::{Datelike, Days};
 use chrono_tz::Tz;
 use ipnet::IpNet;
 use polars::prelude::{
-    BaseColumnUdf, BooleanChunked, Column, DataType, Field, Int64Chunked, IntoColumn, PolarsResult, Schema,
-    StringChunked, TimeUnit, TimeZone, UserDefinedFunction, polars_bail, polars_err,
+    BaseColumnUdf, BooleanChunked, Column, DataType, Field, Int64Chunked, IntoColumn, PolarsError,
+    PolarsResult, Schema, StringChunked, TimeUnit, TimeZone, UserDefinedFunction, polars_bail, polars_err,
 };
 use polars::sql::{FunctionOptions, FunctionRegistry};
 use regex::Regex;
@@ -57,14 +57,20 @@ impl Function {
     pub(super) fn check(&self, literals: &[Option<&str>]) -> Result<(), String> {
         match (self.name, literals) {
             _ if !self.arity.contains(&literals.len()) => Err(format!("write it as {}", self.usage)),
-            ("date_trunc", [Some(unit), _]) if !UNITS.contains(&&*unit.to_lowercase()) => {
-                Err(format!("the unit is one of {}", UNITS.join(", ")))
-            }
+            ("date_trunc", [Some(unit), _]) => check_unit(&unit.to_lowercase()),
             ("regexp_extract" | "regexp_replace", [_, Some(pattern), ..]) => compile(pattern).map(drop),
             ("cidr_match", [_, Some(ranges)]) => networks(ranges).map(drop),
             _ => Ok(()),
         }
     }
+}
+
+fn check_unit(unit: &str) -> Result<(), String> {
+    if UNITS.contains(&unit) { Ok(()) } else { Err(format!("the unit is one of {}", UNITS.join(", "))) }
+}
+
+fn wrong_call(message: String) -> PolarsError {
+    polars_err!(SQLInterface: "{message}")
 }
 
 fn compile(pattern: &str) -> Result<Regex, String> {
@@ -117,7 +123,11 @@ fn instant(arguments: &[Column], zone: Tz) -> PolarsResult<Column> {
 }
 
 fn date_trunc(arguments: &[Column], zone: Tz) -> PolarsResult<Column> {
-    let unit = constant(arguments, 0)?.unwrap_or_default().to_lowercase();
+    let unit = constant(arguments, 0)?.unwrap_or("second".into()).to_lowercase();
+    // The trial of a query has a row of NULLs, so a unit from a subquery can be NULL there.
+    if !arguments[0].has_nulls() {
+        check_unit(&unit).map_err(wrong_call)?;
+    }
     let values = arguments[1].to_physical_repr().cast(&DataType::Int64)?;
     let seconds: &dyn Fn(i64) -> i64 = match arguments[1].dtype() {
         DataType::Date => &|day| calendar::midnight(calendar::date(day as i32), zone),
@@ -145,8 +155,7 @@ fn date_trunc(arguments: &[Column], zone: Tz) -> PolarsResult<Column> {
 }
 
 fn regexp_extract(arguments: &[Column], _: Tz) -> PolarsResult<Column> {
-    let pattern = compile(&constant(arguments, 1)?.unwrap_or_default())
-        .map_err(|message| polars_err!(SQLInterface: "{message}"))?;
+    let pattern = compile(&constant(arguments, 1)?.unwrap_or_default()).map_err(wrong_call)?;
     let group = whole_number(arguments, 2, 0)?;
     if group >= pattern.captures_len() && !arguments[1].is_empty() {
         polars_bail!(SQLInterface: "the pattern of 'regexp_extract' has no group {group}");
@@ -155,8 +164,7 @@ fn regexp_extract(arguments: &[Column], _: Tz) -> PolarsResult<Column> {
 }
 
 fn regexp_replace(arguments: &[Column], _: Tz) -> PolarsResult<Column> {
-    let pattern = compile(&constant(arguments, 1)?.unwrap_or_default())
-        .map_err(|message| polars_err!(SQLInterface: "{message}"))?;
+    let pattern = compile(&constant(arguments, 1)?.unwrap_or_default()).map_err(wrong_call)?;
     let replacement = constant(arguments, 2)?.unwrap_or_default();
     map_text(&arguments[0], |text| Some(pattern.replace_all(text, &replacement)))
 }
@@ -195,9 +203,8 @@ fn url_decode(arguments: &[Column], _: Tz) -> PolarsResult<Column> {
 }
 
 fn cidr_match(arguments: &[Column], _: Tz) -> PolarsResult<Column> {
-    let ranges = constant(arguments, 1)?
-        .map_or(Ok(Vec::new()), |ranges| networks(&ranges))
-        .map_err(|message| polars_err!(SQLInterface: "{message}"))?;
+    let ranges =
+        constant(arguments, 1)?.map_or(Ok(Vec::new()), |ranges| networks(&ranges)).map_err(wrong_call)?;
     let is_inside = |text: &str| {
         text.parse::<IpAddr>()
             .is_ok_and(|address| ranges.iter().any(|range| range.contains(&address.to_canonical())))

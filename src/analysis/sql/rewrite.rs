@@ -5,8 +5,8 @@ use std::ops::ControlFlow;
 use anyhow::Result;
 use chrono_tz::Tz;
 use sqlparser::ast::{
-    BinaryOperator, Expr, Ident, Join, JoinConstraint, JoinOperator, Query, Select, SelectItem, SetExpr,
-    Spanned, TableFactor, Value, VisitMut, VisitorMut,
+    BinaryOperator, Expr, Function, Ident, Join, JoinConstraint, JoinOperator, Query, Select, SelectItem,
+    SetExpr, Spanned, TableFactor, Value, VisitMut, VisitorMut,
 };
 use sqlparser::tokenizer::Location;
 
@@ -48,13 +48,28 @@ fn writes(body: &SetExpr) -> bool {
     }
 }
 
+/// Other engines' aggregates as polars' own, with the same window. A FILTER moves into the argument,
+/// since polars takes none on a quantile.
+fn own_aggregate(expr: &Expr) -> Option<Expr> {
+    let (Expr::Function(written), (name, arguments)) = (expr, call(expr)?) else { return None };
+    let sql = match (name.as_str(), arguments.len()) {
+        ("count_if", 1) => "count(CASE WHEN $0 THEN 1 END)",
+        ("approx_distinct" | "approx_count_distinct", 1) => "count(DISTINCT $0)",
+        ("approx_percentile" | "approx_quantile", 2) => "quantile_cont($0, $1)",
+        _ => return None,
+    };
+    let mut arguments: Vec<Expr> = arguments.into_iter().cloned().collect();
+    if let Some(filter) = &written.filter {
+        arguments[0] = template("CASE WHEN $0 THEN $1 END", &[(**filter).clone(), arguments[0].clone()]);
+    }
+    let Expr::Function(own) = template(sql, &arguments) else { return None };
+    Some(Expr::Function(Function { over: written.over.clone(), ..own }))
+}
+
 /// Other engines' names for what polars has.
 fn translated(expr: &Expr) -> Option<Expr> {
     let (name, arguments) = call(expr)?;
     let sql = match (name.as_str(), arguments.len()) {
-        ("count_if", 1) => "CAST(count(CASE WHEN $0 THEN 1 END) AS BIGINT)",
-        ("approx_distinct" | "approx_count_distinct", 1) => "CAST(count(DISTINCT $0) AS BIGINT)",
-        ("approx_percentile" | "approx_quantile", 2) => "quantile_cont($0, $1)",
         ("regexp_matches", 2) => "regexp_like($0, $1)",
         ("contains", 2) => "(strpos($0, $1) > 0)",
         ("date", 1) => "CAST($0 AS DATE)",
@@ -206,6 +221,9 @@ impl VisitorMut for Rewriter {
         }
         comparisons(expr, match_types);
         convert_status(expr);
+        if let Some(aggregate) = own_aggregate(expr) {
+            *expr = aggregate;
+        }
         match windows::rewritten(expr).map(|window| window.or_else(|| translated(expr))) {
             Ok(Some(replacement)) => *expr = replacement,
             Ok(None) => {}

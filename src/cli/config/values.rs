@@ -98,7 +98,7 @@ impl<const PLACES: u32> FromStr for Amount<PLACES> {
     type Err = String;
 
     fn from_str(text: &str) -> Result<Self, String> {
-        let units = parse_decimal(text, PLACES).filter(|units| units.abs() < 10i128.pow(12));
+        let units = parse_decimal(text, PLACES).filter(|units| units.unsigned_abs() < 10u128.pow(12));
         units
             .map(Self)
             .ok_or(format!("`{text}` is not a decimal number with at most {PLACES} places, like \"20.00\""))

@@ -108,9 +108,16 @@ def scratch_of(spark: SparkContext) -> str:
     return scratch or tempfile.gettempdir()
 
 
+def task_bytes_of(spark: SparkContext) -> int:
+    setting = spark.getConf().get("spark.s3ledger.taskBytes") or str(TASK_BYTES)
+    if not setting.isdecimal() or int(setting) == 0:
+        raise StepFailed(WRONG_CALL, f"error: spark.s3ledger.taskBytes: `{setting}` is not a number of bytes above 0\n")
+    return int(setting)
+
+
 def run_job(spark: SparkContext, command: Command) -> int:
     binary, slots = find_binary(), max(2, spark.defaultParallelism)
-    task_bytes = int(spark.getConf().get("spark.s3ledger.taskBytes") or TASK_BYTES)
+    task_bytes = task_bytes_of(spark)
     plan = command.step({"step": "plan", "scratch": scratch_of(spark), "slots": slots, "task_bytes": task_bytes})
     job = plan["job"]
     try:

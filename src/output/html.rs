@@ -7,11 +7,11 @@ use super::printable;
 use crate::units;
 
 const TEMPLATES: [(&str, &str); 5] = [
+    ("head.html", include_str!("templates/head.html")),
     ("report.html", include_str!("templates/report.html")),
     ("statement.html", include_str!("templates/statement.html")),
     ("summary.md", include_str!("templates/summary.md")),
     ("style.css", include_str!("templates/style.css")),
-    ("tables.js", include_str!("templates/tables.js")),
 ];
 
 /// Callers' text must not become a link, an image or a mention in mail or chat.

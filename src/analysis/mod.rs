@@ -32,7 +32,7 @@ pub(crate) use inquiry::{Customer, Inquiry};
 pub(crate) use ledger::Ledger;
 pub(crate) use measure::{Measure, Topic};
 pub(crate) use notes::{Note, notes};
-pub(crate) use pricing::Pricing;
+pub(crate) use pricing::{Pricing, decimals};
 pub(crate) use query::run_query;
 pub(crate) use reconciliation::Reconciliation;
 pub(crate) use sheet::Sheet;

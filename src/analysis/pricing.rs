@@ -40,7 +40,7 @@ pub(super) fn quantities(rows: &DataFrame) -> Result<Vec<(usize, Quantities)>> {
         .collect())
 }
 
-pub(super) fn decimals(name: &str, units: Vec<i128>, places: u32) -> pl::Column {
+pub(crate) fn decimals(name: &str, units: Vec<i128>, places: u32) -> pl::Column {
     Int128Chunked::from_vec(name.into(), units).into_decimal_unchecked(38, places as usize).into_column()
 }
 

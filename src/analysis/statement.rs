@@ -7,7 +7,7 @@ use polars::prelude::DataType;
 use serde::{Deserialize, Serialize};
 
 use super::{Customer, Dimension, Ledger, Pricing, Tally};
-use crate::billing::{Item, Money, divide_half_even, format_decimal, parse_decimal};
+use crate::billing::{Item, Money, Price, divide_half_even, format_decimal, format_trimmed, parse_decimal};
 
 /// The party of all that matches no customer.
 pub(crate) const UNASSIGNED: &str = "(unassigned)";
@@ -61,10 +61,6 @@ struct Usage {
     quantity: i64,
 }
 
-fn trimmed(units: i128, places: u32) -> String {
-    format_decimal(units, places).trim_end_matches('0').trim_end_matches('.').into()
-}
-
 /// Whole cents for each amount, which add up to `total`. Those nearest the next cent round up.
 fn apportion(total: i128, amounts: &[Money]) -> Vec<i128> {
     let mut cents: Vec<_> = amounts.iter().map(|amount| amount.0.div_euclid(Money::CENT.0)).collect();
@@ -86,16 +82,16 @@ impl Usage {
         self.item.unit.cost(self.item.price, self.quantity)
     }
 
-    fn row(&self, section: Section, price: crate::billing::Price, aws_cents: i128) -> Row {
+    fn row(&self, section: Section, price: Price, aws_cents: i128) -> Row {
         let Item { unit, description, tier, usage_type, .. } = &self.item;
         Row {
             section,
             bucket: self.bucket.clone(),
             usage_type: usage_type.clone(),
             description: if tier.is_empty() { description.clone() } else { format!("{description}, {tier}") },
-            quantity: trimmed(unit.billed(self.quantity, 6), 6),
+            quantity: format_trimmed(unit.billed(self.quantity, 6), 6),
             unit: unit.name().into(),
-            unit_price: trimmed(unit.unit_price(price), Money::PLACES),
+            unit_price: format_trimmed(unit.unit_price(price), Money::PLACES),
             aws_cost: format_decimal(aws_cents, 2),
             amount: String::new(),
         }
@@ -136,7 +132,7 @@ impl Statement {
             if *markup != 0 {
                 let description = format!(
                     "Markup of {}% on {} USD at AWS's prices",
-                    trimmed(*markup, 4),
+                    format_trimmed(*markup, 4),
                     format_decimal(at_cost, 2)
                 );
                 statement.charge(
@@ -243,7 +239,7 @@ pub(crate) fn changes(before: &[Row], now: &[Row]) -> Vec<Row> {
             bucket: bucket.clone(),
             usage_type: usage_type.clone(),
             description,
-            quantity: if unit.is_empty() { String::new() } else { trimmed(quantity, 6) },
+            quantity: if unit.is_empty() { String::new() } else { format_trimmed(quantity, 6) },
             unit: unit.clone(),
             unit_price: String::new(),
             aws_cost: format_decimal(aws_cost, 2),

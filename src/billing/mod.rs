@@ -22,7 +22,9 @@ pub(crate) use assessment::{Assessment, Assessor, Destination, RegionBasis};
 pub(crate) use class::{RequestClass, Unpriced};
 pub(crate) use evidence::Evidence;
 pub(crate) use item::{Item, Service, Unit};
-pub(crate) use money::{BYTES_PER_GB, Money, Price, divide_half_even, format_decimal, parse_decimal};
+pub(crate) use money::{
+    BYTES_PER_GB, Money, Price, divide_half_even, format_decimal, format_trimmed, parse_decimal,
+};
 pub(crate) use network::{AddressRanges, Networks};
 pub(crate) use prices::{FALLBACK_REGION, PriceList, RegionPrices, StorageClass};
 pub(crate) use rates::{Charge, Quantities, Rates};

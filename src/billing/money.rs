@@ -2,7 +2,7 @@
 
 use std::fmt;
 use std::iter::Sum;
-use std::ops::{Add, AddAssign, Sub};
+use std::ops::{Add, AddAssign};
 use std::str::FromStr;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
@@ -68,13 +68,6 @@ impl Add for Money {
     }
 }
 
-impl Sub for Money {
-    type Output = Self;
-    fn sub(self, other: Self) -> Self {
-        Self(self.0 - other.0)
-    }
-}
-
 impl AddAssign for Money {
     fn add_assign(&mut self, other: Self) {
         self.0 += other.0;
@@ -127,6 +120,12 @@ pub(crate) fn format_decimal(units: i128, places: u32) -> String {
     }
 }
 
+/// Like [`format_decimal`], without zeros at the end of the fraction.
+pub(crate) fn format_trimmed(units: i128, places: u32) -> String {
+    let text = format_decimal(units, places);
+    if places == 0 { text } else { text.trim_end_matches('0').trim_end_matches('.').into() }
+}
+
 impl FromStr for Price {
     type Err = String;
 
@@ -142,7 +141,7 @@ impl FromStr for Price {
 
 impl fmt::Display for Price {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str(format_decimal(self.0, PRICE_PLACES).trim_end_matches('0').trim_end_matches('.'))
+        formatter.write_str(&format_trimmed(self.0, PRICE_PLACES))
     }
 }
 

@@ -12,7 +12,7 @@ use crate::calendar::{self, ALWAYS, Span, parse_duration};
 use crate::mistake::mistake;
 use crate::output::Format;
 use crate::s3::{Addressing, Signature};
-use crate::store::Source;
+use crate::store::{Address, Source};
 
 fn count(most: u64) -> RangedU64ValueParser<usize> {
     RangedU64ValueParser::new().range(1..=most)
@@ -164,6 +164,20 @@ pub(super) struct Billing {
     pub(super) as_aws: bool,
 }
 
+#[derive(clap::Args)]
+pub(super) struct StoreName {
+    /// A folder or s3://BUCKET/PREFIX [default: the config's store]
+    store: Option<Address>,
+    #[arg(long = "store", hide = true, conflicts_with = "store")]
+    flagged_store: Option<Address>,
+}
+
+impl StoreName {
+    pub(super) fn address(&self) -> Option<&Address> {
+        self.store.as_ref().or(self.flagged_store.as_ref())
+    }
+}
+
 /// What every command that reads records takes.
 #[derive(Debug, Clone, Default, clap::Args)]
 pub(super) struct Read {
@@ -175,7 +189,7 @@ pub(super) struct Read {
     pub(super) filters: Vec<String>,
     /// Read this store, as if it were a SOURCE
     #[arg(long)]
-    pub(super) store: Option<crate::store::Address>,
+    pub(super) store: Option<Address>,
     #[command(flatten)]
     pub(super) time: Time,
     #[command(flatten)]

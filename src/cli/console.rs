@@ -12,8 +12,8 @@ use serde_json::{Map, Value, json};
 
 use crate::analysis::Note;
 use crate::output::{Destination, printable};
-use crate::source::Progress;
-use crate::table::{FlawKind, Summary};
+use crate::source::{Failure, Progress};
+use crate::table::{Flaw, FlawKind, Summary};
 use crate::threads::lock;
 use crate::units::{self, counted, some_of};
 
@@ -55,6 +55,41 @@ pub(super) fn error(text: &str) {
 
 pub(super) fn warning(text: &str) {
     say("warning", 33, text);
+}
+
+pub(super) fn failure(failure: &Failure) {
+    error(&format!("{}: {}", failure.name, failure.cause));
+}
+
+/// Why a line was rejected, and below that how it starts.
+fn rejection(flaw: &Flaw, summary: &Summary) -> String {
+    if flaw.text.contains('\0') {
+        return "this is not text".into();
+    }
+    let start: String = flaw.text.chars().take(LINE_SHOWN).collect();
+    let more = if start.len() < flaw.text.len() { "…" } else { "" };
+    let is_other_log = flaw.line == 1 && !summary.holds_no_log() && flaw.looks_like.ends_with(" log");
+    let cause = if is_other_log { &format!("this looks like {}", flaw.looks_like) } else { &flaw.cause };
+    format!("{cause}\n    {}{more}", printable(&start))
+}
+
+/// What became of the lines: "9 records (2 in the period), 1 duplicate, 0 rejects".
+fn fates(summary: &Summary) -> String {
+    let Summary { records, records_in_period, ambiguous, duplicates, headers, rejects, .. } = *summary;
+    let mut details = Vec::new();
+    if records_in_period < records {
+        details.push(format!("{} in the period", units::count(records_in_period)));
+    }
+    if ambiguous > 0 {
+        details.push(format!("{} ambiguous", units::count(ambiguous)));
+    }
+    let details = if details.is_empty() { String::new() } else { format!(" ({})", details.join(", ")) };
+    let mut parts = vec![counted(records, "record") + &details, counted(duplicates, "duplicate")];
+    if headers > 0 {
+        parts.push(counted(headers, "header"));
+    }
+    parts.push(counted(rejects, "reject"));
+    parts.join(", ")
 }
 
 pub(super) struct Console {
@@ -117,23 +152,10 @@ impl Console {
     /// Shows the first rejects and ambiguous lines, and names what could not be read.
     pub(super) fn flaws(&self, summary: &Summary) {
         for flaw in &summary.first_flaws {
-            let text: String = printable(&flaw.text.chars().take(LINE_SHOWN).collect::<String>()).into();
-            let more = if flaw.text.chars().nth(LINE_SHOWN).is_some() { "…" } else { "" };
-            let (place, cause) = (format!("{}:{}", flaw.log_object, flaw.line), &flaw.cause);
+            let place = format!("{}:{}", flaw.log_object, flaw.line);
             match flaw.kind {
-                FlawKind::Rejected if flaw.text.contains('\0') => {
-                    warning(&format!("{place}: rejected: this is not text"))
-                }
-                FlawKind::Rejected
-                    if flaw.line == 1 && !summary.holds_no_log() && flaw.looks_like.ends_with(" log") =>
-                {
-                    warning(&format!(
-                        "{place}: rejected: this looks like {}\n    {text}{more}",
-                        flaw.looks_like
-                    ));
-                }
-                FlawKind::Rejected => warning(&format!("{place}: rejected: {cause}\n    {text}{more}")),
-                FlawKind::Ambiguous => self.note(&format!("{place}: ambiguous: {cause}")),
+                FlawKind::Rejected => warning(&format!("{place}: rejected: {}", rejection(flaw, summary))),
+                FlawKind::Ambiguous => self.note(&format!("{place}: ambiguous: {}", flaw.cause)),
             }
         }
         let shown = summary.first_flaws.iter().filter(|flaw| flaw.kind == FlawKind::Rejected).count() as u64;
@@ -143,11 +165,7 @@ impl Console {
                 counted(summary.rejects - shown, "more reject")
             ));
         }
-        summary
-            .failures
-            .iter()
-            .take(FAILURES_SHOWN)
-            .for_each(|failure| error(&format!("{}: {}", failure.name, failure.cause)));
+        summary.failures.iter().take(FAILURES_SHOWN).for_each(failure);
         if summary.failures.len() > FAILURES_SHOWN {
             error(&format!(
                 "{} more could not be read. --summary-json FILE names them all",
@@ -164,41 +182,28 @@ impl Console {
 
     pub(super) fn summary(&self, summary: &Summary, progress: &Progress) {
         let ((objects, bytes, _), seconds) = (progress.snapshot(), self.started.elapsed().as_secs_f64());
-        let Summary {
-            lines,
-            records,
-            duplicates,
-            headers,
-            rejects,
-            ambiguous,
-            records_in_period,
-            ref failures,
-            ..
-        } = *summary;
-        let counts = json!({
-            "objects": objects, "bytes": bytes, "lines": lines, "records": records, "records_in_period": records_in_period,
-            "duplicates": duplicates, "headers": headers, "rejects": rejects, "ambiguous": ambiguous, "unread": failures, "seconds": seconds,
-        });
-        counts.as_object().into_iter().flatten().for_each(|(key, value)| record(key, value.clone()));
-        let mut parts = vec![counted(records, "record")];
-        let details = [
-            (records_in_period < records)
-                .then(|| format!("{} in the period", units::count(records_in_period))),
-            (ambiguous > 0).then(|| format!("{} ambiguous", units::count(ambiguous))),
-        ];
-        if details.iter().any(Option::is_some) {
-            parts[0] += &format!(" ({})", details.into_iter().flatten().collect::<Vec<_>>().join(", "));
+        for (key, count) in [
+            ("objects", objects),
+            ("bytes", bytes),
+            ("lines", summary.lines),
+            ("records", summary.records),
+            ("records_in_period", summary.records_in_period),
+            ("duplicates", summary.duplicates),
+            ("headers", summary.headers),
+            ("rejects", summary.rejects),
+            ("ambiguous", summary.ambiguous),
+        ] {
+            record(key, count.into());
         }
-        parts.push(counted(duplicates, "duplicate"));
-        parts.extend((headers > 0).then(|| counted(headers, "header")));
-        parts.push(counted(rejects, "reject"));
+        record("unread", json!(summary.failures));
+        record("seconds", seconds.into());
         let ending = if summary.was_stopped { " Stopped early, with all rows that were wanted." } else { "" };
         let (size, speed) = (units::bytes(bytes as f64), units::bytes(bytes as f64 / seconds.max(1e-3)));
         self.tell(&format!(
             "Read {} ({size}) in {seconds:.2} s, {speed}/s. {}: {}.{ending}",
             counted(objects, "object"),
-            counted(lines, "line"),
-            parts.join(", ")
+            counted(summary.lines, "line"),
+            fates(summary)
         ));
     }
 }

@@ -7,14 +7,15 @@ use super::args::{Output, Read, span};
 use super::printer::{Printer, TABLE_ROWS};
 use super::reading::Reading;
 use super::{Context, Exit};
-use crate::analysis::{Comparison, Dimension, Inquiry, Note, Pricing, Tally, notes, period_before};
+use crate::analysis::{Comparison, Dimension, Inquiry, Note, Pricing, notes, period_before};
 use crate::calendar::{self, ALWAYS, DAY, Span};
 use crate::mistake::mistake;
 use crate::output::Format;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
-    /// The earlier period: a day, a month, FIRST..LAST, or the start of one as long [default: the period just before]
+    /// The earlier period: a day, a month, FIRST..LAST, or the start of one as long [default: the period
+    /// just before]
     #[arg(long, value_name = "PERIOD")]
     against: Option<String>,
     /// The columns to look for causes in
@@ -35,16 +36,13 @@ fn baseline(text: &str, period: &Span, zone: Tz) -> Result<Span> {
     let bound = |text| span("--against", text, zone);
     let baseline = match text.split_once("..") {
         Some((first, last)) => bound(first)?.start..bound(last)?.end,
-        None => match (bound(text)?, period.end - period.start) {
+        None => {
+            let (named, length) = (bound(text)?, period.end - period.start);
             // A day may have 23 or 25 hours, and a month any number of days.
-            (named, length)
-                if named.end - named.start > 2 * DAY
-                    || (named.end - named.start - length).abs() <= calendar::HOUR && !named.is_empty() =>
-            {
-                named
-            }
-            (named, length) => named.start..named.start + length,
-        },
+            let is_month = named.end - named.start > 2 * DAY;
+            let is_as_long = !named.is_empty() && (named.end - named.start - length).abs() <= calendar::HOUR;
+            if is_month || is_as_long { named } else { named.start..named.start + length }
+        }
     };
     if baseline.is_empty() {
         Err(mistake!("--against: `{text}` ends before it starts"))
@@ -70,7 +68,7 @@ pub(super) fn run(context: &Context, args: &Args) -> Result<Exit> {
     let reading = Reading::new(context, &args.read, true)?;
     let inquiry = Inquiry { period: calendar::hull(&before, &after), ..reading.inquiry() };
     let groupings = Comparison::groupings(&dimensions, [&before, &after]);
-    let tally = reading.scan(|| Tally::run(&inquiry, &groupings, true), |tally| &tally.findings)?;
+    let tally = reading.tally(&inquiry, &groupings, true)?;
     let (pricing, is_priced) =
         (Pricing::new(inquiry.rules, &tally.findings), reading.may_price(&tally.findings.summary));
     let comparison = Comparison::new(&tally, &pricing, &dimensions, [&before, &after], is_priced)?;

@@ -3,19 +3,18 @@
 use anyhow::Result;
 use chrono_tz::Tz;
 
+use super::args::StoreName;
 use super::printer::print;
 use super::{Context, Exit};
 use crate::calendar;
 use crate::mistake::mistake;
-use crate::store::{self, Address, Date, Manifest, Snapshot};
+use crate::store::{self, Date, Manifest, Snapshot};
 use crate::units::{self, counted};
 
 #[derive(clap::Args)]
 pub(super) struct Args {
-    /// A folder or s3://BUCKET/PREFIX [default: the config's store]
-    store: Option<Address>,
-    #[arg(long = "store", hide = true, conflicts_with = "store")]
-    flagged_store: Option<Address>,
+    #[command(flatten)]
+    store: StoreName,
     /// The first UTC day to keep, or an age such as 400d
     #[arg(long, value_name = "DATE")]
     before: String,
@@ -50,7 +49,7 @@ pub(super) fn run(context: &Context, args: &Args) -> Result<Exit> {
         }
         Some(time) => Date::of(time),
     };
-    let backend = context.store(args.store.as_ref().or(args.flagged_store.as_ref()))?;
+    let backend = context.store(args.store.address())?;
     let store = Snapshot::open(backend.clone())?;
     if !args.yes {
         return print(&format!(

@@ -3,10 +3,10 @@
 use anyhow::Result;
 
 use super::args::{Output, Read};
-use super::printer::{LONG_TABLE_ROWS, Printer, TABLE_ROWS};
+use super::printer::{LONG_TABLE_ROWS, Printer, table_rows};
 use super::reading::Reading;
 use super::{Context, Exit, example};
-use crate::analysis::{Dimension, Figures, Ledger, Measure, Pricing, Tally, Topic, focus, notes};
+use crate::analysis::{Dimension, Figures, Ledger, Measure, Pricing, Topic, focus, notes};
 use crate::output::Format;
 use crate::table::{CATALOG, Column};
 
@@ -36,14 +36,6 @@ pub(super) fn help_with_columns(call: &str) -> String {
     format!("Columns, for --by and --where:\n{columns}\n{}", example(call))
 }
 
-pub(super) fn table_rows(dimensions: &[Dimension]) -> usize {
-    if dimensions.iter().any(|dimension| dimension.column.is_calendar()) {
-        LONG_TABLE_ROWS
-    } else {
-        TABLE_ROWS
-    }
-}
-
 pub(super) fn run(context: &Context, topic: Topic, args: &Args, explains: bool) -> Result<Exit> {
     let is_priced = topic == Topic::Charges;
     let mut printer = Printer::new(&args.output, context.zone, is_priced && !explains)?;
@@ -54,12 +46,12 @@ pub(super) fn run(context: &Context, topic: Topic, args: &Args, explains: bool) 
     };
     let is_itemised = explains || printer.format == Format::Focus;
     let blank = Figures::blank(&dimensions, topic.measures(), context.zone)?;
-    let mut alarms = (!is_itemised).then(|| printer.check(&blank)).transpose()?;
+    // The columns of an itemised result are known only with its rows.
+    let checked = if is_itemised { None } else { Some(printer.check(&blank)?) };
     let grouping = Dimension::grouping(&dimensions);
     let reading = Reading::new(context, &args.read, is_priced || grouping.by.iter().any(Column::is_billing))?;
     let inquiry = reading.inquiry();
-    let tally = reading
-        .scan(|| Tally::run(&inquiry, std::slice::from_ref(&grouping), is_priced), |tally| &tally.findings)?;
+    let tally = reading.tally(&inquiry, std::slice::from_ref(&grouping), is_priced)?;
     let pricing = Pricing::new(inquiry.rules, &tally.findings);
     let mut remarks = Vec::new();
     if is_priced {
@@ -67,7 +59,7 @@ pub(super) fn run(context: &Context, topic: Topic, args: &Args, explains: bool) 
         remarks =
             [notes(&inquiry, &tally, &pricing, &grouping)?, reading.payer_warnings(&tally.findings)].concat();
     }
-    if let Some(alarms) = &mut alarms {
+    let alarms = if let Some(mut alarms) = checked {
         let figures = Figures::new(
             &tally,
             &pricing,
@@ -81,15 +73,14 @@ pub(super) fn run(context: &Context, topic: Topic, args: &Args, explains: bool) 
             alarms.watch(&ranked(None)?.rows)?;
         }
         printer.write(topic.name(), &ranked(printer.top(table_rows(&dimensions)))?)?;
+        alarms
     } else {
         let sheet = match explains {
             true => Ledger::new(&tally, &pricing, &grouping, &dimensions)?.explained()?,
             false => focus(&tally, &pricing, &grouping, &dimensions, inquiry.rules)?,
         };
-        alarms = Some(printer.write_plain(topic.name(), sheet, LONG_TABLE_ROWS)?);
-    }
+        printer.write_plain(topic.name(), sheet, LONG_TABLE_ROWS)?
+    };
     printer.finish()?;
-    Ok(reading
-        .conclude(&tally.findings.summary, &remarks)
-        .max(alarms.map_or(Exit::Done, |alarms| alarms.sound())))
+    Ok(reading.conclude(&tally.findings.summary, &remarks).max(alarms.sound()))
 }

@@ -142,23 +142,20 @@ async fn status(context: &Context, client: &Arc<Client>, bucket: &Bucket) -> Res
         audit.obstacles.iter().map(|obstacle| format!("Logs will not arrive: {}.\n", printable(obstacle))),
     );
     text.extend(audit.doubts.iter().map(|doubt| format!("Not sure: {}.\n", printable(doubt))));
-    text.extend(
-        (audit.obstacles.is_empty() && audit.is_permitted == Some(true))
-            .then_some("The target permits the delivery.\n"),
-    );
-    Ok(text
-        + &match latest_log(client, source, &logging.target).await {
-            Ok(Some(object)) => {
-                let time = object.delivered().unwrap_or_default();
-                let (when, age) =
-                    (calendar::rfc3339(time, context.zone), units::duration((calendar::now() - time).max(0)));
-                format!("The last log arrived at {when}, {age} ago: {}\n", printable(&object.name))
-            }
-            Ok(None) => "No log has arrived yet. The first can take a few hours.\n".into(),
-            Err(error) => {
-                format!("When the last log arrived is unknown: {}.\n", printable(&error.to_string()))
-            }
-        })
+    if audit.obstacles.is_empty() && audit.is_permitted == Some(true) {
+        text += "The target permits the delivery.\n";
+    }
+    text += &match latest_log(client, source, &logging.target).await {
+        Ok(Some(object)) => {
+            let time = object.delivered().unwrap_or_default();
+            let when = calendar::rfc3339(time, context.zone);
+            let age = units::duration((calendar::now() - time).max(0));
+            format!("The last log arrived at {when}, {age} ago: {}\n", printable(&object.name))
+        }
+        Ok(None) => "No log has arrived yet. The first can take a few hours.\n".into(),
+        Err(error) => format!("When the last log arrived is unknown: {}.\n", printable(&error.to_string())),
+    };
+    Ok(text)
 }
 
 async fn enable(context: &Context, client: &Client, args: &Enable) -> Result<String> {

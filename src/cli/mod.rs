@@ -8,6 +8,7 @@ mod context;
 mod diff;
 mod expire;
 mod figures;
+mod judge;
 mod logging;
 mod ls;
 mod payer;
@@ -20,6 +21,7 @@ mod query;
 mod reading;
 mod reconcile;
 mod refresh;
+mod replay;
 mod report;
 mod statements;
 mod status;
@@ -76,6 +78,10 @@ const AFTER_HELP: &str = "Example:
 Exit status: 0 done; 1 failed; 2 wrong call or config; 3 a --fail-if condition held; 4 a result was given, but some \
 source could not be read.";
 
+const USAGE_EXAMPLE: &str = "usage logs/ --by day,prefix:2 --where \"method = 'GET'\"";
+const FAULT: &str =
+    "s3ledger has a fault, and gave no result. Please report the command and the message above";
+
 fn example(lines: &str) -> String {
     format!("Example:\n  s3ledger {}", lines.replace('\n', "\n  s3ledger "))
 }
@@ -86,8 +92,8 @@ enum Command {
     #[command(after_help = example("report logs/\nreport store/ --day yesterday --out nightly/"))]
     Report(report::Args),
     /// Requests and bytes, by bucket or any other column
-    #[command(after_help = example("usage logs/ --by day,prefix:2 --where \"method = 'GET'\""))]
-    #[command(after_long_help = figures::help_with_columns("usage logs/ --by day,prefix:2 --where \"method = 'GET'\""))]
+    #[command(after_help = example(USAGE_EXAMPLE))]
+    #[command(after_long_help = figures::help_with_columns(USAGE_EXAMPLE))]
     Usage(figures::Args),
     /// Client and server error rates, by bucket or any other column
     #[command(after_help = example("errors logs/ --by hour --fail-if 'error_rate > 0.05'"))]
@@ -176,10 +182,15 @@ fn dispatch(mut cli: Cli) -> Result<Exit> {
 fn allow_many_open_files() {
     use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
     let limit = getrlimit(Resource::Nofile);
-    let wanted = [1 << 16, 10_240].map(|wanted| limit.maximum.map_or(wanted, |maximum| maximum.min(wanted)));
-    let mut raises =
-        wanted.into_iter().filter(|&wanted| limit.current.is_some_and(|current| current < wanted));
-    raises.any(|wanted| setrlimit(Resource::Nofile, Rlimit { current: Some(wanted), ..limit }).is_ok());
+    // A system can refuse the first though its hard limit allows it.
+    for wanted in [1 << 16, 10_240] {
+        let wanted = limit.maximum.map_or(wanted, |maximum| maximum.min(wanted));
+        if limit.current.is_some_and(|current| current < wanted)
+            && setrlimit(Resource::Nofile, Rlimit { current: Some(wanted), ..limit }).is_ok()
+        {
+            return;
+        }
+    }
 }
 
 /// Runs the `s3ledger` command. The first argument is the program's name.
@@ -205,15 +216,11 @@ pub fn run(arguments: impl IntoIterator<Item = impl Into<OsString> + Clone>) -> 
         Ok(Err(error)) => {
             (if error.is::<Mistake>() { Exit::WrongCall } else { Exit::Failed }, Some(format!("{error:#}")))
         }
-        Err(_) => (
-            Exit::Failed,
-            Some(
-                "s3ledger has a fault, and gave no result. Please report the command and the message above"
-                    .into(),
-            ),
-        ),
+        Err(_) => (Exit::Failed, Some(FAULT.into())),
     };
-    error.iter().for_each(|error| console::error(error));
+    if let Some(error) = &error {
+        console::error(error);
+    }
     match summary_file.map_or(Ok(()), |path| console::write_run_summary(&path, exit.code(), error.as_deref()))
     {
         Ok(()) => ExitCode::from(exit.code()),

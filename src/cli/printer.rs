@@ -1,6 +1,7 @@
 //! The output flags, applied to a result.
 
-use std::io::IsTerminal;
+use std::io::{IsTerminal, Write};
+use std::path::Path;
 
 use anyhow::Result;
 use chrono_tz::Tz;
@@ -8,8 +9,8 @@ use polars::prelude::DataFrame;
 
 use super::args::Output;
 use super::{Exit, console};
-use crate::analysis::Sheet;
 use crate::analysis::sql::Condition;
+use crate::analysis::{Dimension, Sheet};
 use crate::mistake::mistake;
 use crate::output::{Destination, Format, Style};
 use crate::units::counted;
@@ -18,8 +19,16 @@ pub(super) const TABLE_ROWS: usize = 25;
 /// Rows in time order are not cut to the top ones: this is a month of hours.
 pub(super) const LONG_TABLE_ROWS: usize = 750;
 
+pub(super) fn table_rows(dimensions: &[Dimension]) -> usize {
+    if dimensions.iter().any(|dimension| dimension.column.is_calendar()) {
+        LONG_TABLE_ROWS
+    } else {
+        TABLE_ROWS
+    }
+}
+
 pub(super) struct Printer<'a> {
-    pub(super) args: &'a Output,
+    args: &'a Output,
     pub(super) format: Format,
     pub(super) style: Style,
     pub(super) destination: Destination,
@@ -36,14 +45,10 @@ impl<'a> Printer<'a> {
     pub(super) fn new(args: &'a Output, zone: Tz, knows_focus: bool) -> Result<Self> {
         let format = args.format.or(args.output.as_deref().and_then(Format::of_file)).unwrap_or_default();
         let is_terminal = args.output.is_none() && std::io::stdout().is_terminal();
+        let extension = args.output.as_deref().and_then(Path::extension);
         match format {
             Format::Table
-                if args.format.is_none()
-                    && args
-                        .output
-                        .as_ref()
-                        .and_then(|path| path.extension())
-                        .is_some_and(|extension| extension != "txt") =>
+                if args.format.is_none() && extension.is_some_and(|extension| extension != "txt") =>
             {
                 console::warning(
                     "the extension of --output names no format, so the file gets a text table. --format chooses another",
@@ -85,7 +90,7 @@ impl<'a> Printer<'a> {
     /// Writes words that only a table has around it.
     pub(super) fn text(&mut self, text: &str) -> Result<()> {
         if self.format == Format::Table {
-            std::io::Write::write_all(&mut self.destination, text.as_bytes())?;
+            self.destination.write_all(text.as_bytes())?;
         }
         Ok(())
     }

@@ -32,7 +32,7 @@ pub(super) fn run(context: &Context, args: &Args) -> Result<Exit> {
     let (store, client) = (Snapshot::open(context.store(args.store.as_ref())?)?, context.client()?);
     let damaged = store.verify(context.threads)?;
     if !damaged.is_empty() {
-        damaged.iter().for_each(|failure| console::error(&format!("{}: {}", failure.name, failure.cause)));
+        damaged.iter().for_each(console::failure);
         bail!("the store is damaged, so nothing was deleted");
     }
     let mut doomed = Vec::new();

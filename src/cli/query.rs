@@ -36,11 +36,8 @@ pub(super) struct Args {
 }
 
 pub(super) fn help() -> String {
-    let functions: String = FUNCTIONS
-        .iter()
-        .filter(|function| !function.usage.is_empty())
-        .map(|function| format!("  {}\n", function.usage))
-        .collect();
+    let usages = FUNCTIONS.iter().map(|function| function.usage).filter(|usage| !usage.is_empty());
+    let functions: String = usages.map(|usage| format!("  {usage}\n")).collect();
     let calls = "query \"SELECT key, sum(cost) AS usd FROM logs GROUP BY key ORDER BY usd DESC LIMIT 10\" logs/\n\
         query who-deleted store/ --param key=reports/q3.pdf";
     format!(

@@ -1,101 +1,27 @@
 //! A command that reads records: its sources and rules at the start, and its verdict at the end.
 
-use std::io::Write;
-use std::sync::Mutex;
+use std::collections::BTreeSet;
 use std::time::Duration;
 
-use anyhow::{Result, bail};
-use polars::prelude::DataFrame;
+use anyhow::Result;
 
-use super::args::{BadInput, Read};
+use super::args::Read;
 use super::config::Terms;
-use super::{Context, Exit, console};
+use super::judge::Judge;
+use super::{Context, Exit};
 use crate::analysis::sql::Condition;
-use crate::analysis::{Inquiry, Note};
+use crate::analysis::{Grouping, Inquiry, Note, Tally};
 use crate::calendar::{self, ALWAYS, Span};
 use crate::mistake::mistake;
-use crate::output::{Destination, printable};
-use crate::store::{Logs, Source};
-use crate::table::{Column, Findings, Flaw, FlawKind, Sink, Summary};
-use crate::threads::{block_on, lock};
+use crate::s3::{Client, check_bucket_name};
+use crate::store::{Logs, Snapshot, Source};
+use crate::table::{Column, Findings, Summary};
+use crate::threads::block_on;
 use crate::units::{self, counted, some_of};
 
 /// Asking S3 about each bucket is a courtesy, and must not hold a report up.
 const PAYER_CHECKS: usize = 50;
 const PAYER_CHECK_TIME: Duration = Duration::from_secs(3);
-
-/// Writes `--rejects`, and turns a summary into an exit status.
-pub(super) struct Judge {
-    is_strict: bool,
-    rejects: Mutex<Option<Destination>>,
-}
-
-impl Sink for Judge {
-    fn batch(&self, _: DataFrame) -> Result<()> {
-        Ok(())
-    }
-
-    fn wants_flaws(&self) -> bool {
-        lock(&self.rejects).is_some()
-    }
-
-    fn flaw(&self, flaw: &Flaw) -> Result<()> {
-        if let Some(file) = lock(&self.rejects).as_mut().filter(|_| flaw.kind == FlawKind::Rejected) {
-            writeln!(file, "{}:{}: {}\t{}", printable(&flaw.log_object), flaw.line, flaw.cause, flaw.text)?;
-        }
-        Ok(())
-    }
-}
-
-impl Judge {
-    pub(super) fn new(flags: &BadInput) -> Result<Self> {
-        let rejects = flags.rejects.as_deref().map(|path| Destination::new(Some(path))).transpose()?;
-        Ok(Self { is_strict: flags.strict, rejects: Mutex::new(rejects) })
-    }
-
-    pub(super) fn finish_rejects(&self) -> Result<()> {
-        lock(&self.rejects).take().map_or(Ok(()), Destination::finish)
-    }
-
-    /// Fails if the input allows no result at all.
-    pub(super) fn admit(&self, context: &Context, logs: &Logs, summary: &Summary) -> Result<()> {
-        self.finish_rejects()?;
-        let refusal = match summary.first_flaws.first() {
-            Some(flaw) if summary.holds_no_log() => {
-                format!(
-                    "no line is an S3 access log record. {} looks like {}",
-                    flaw.log_object, flaw.looks_like
-                )
-            }
-            _ if summary.lines == 0 && !summary.failures.is_empty() => "nothing could be read".into(),
-            _ => return summary.forms.check(),
-        };
-        context.console.flaws(summary);
-        if summary.lines > 0 {
-            context.console.summary(summary, &logs.progress);
-        }
-        console::record("unread", serde_json::json!(summary.failures));
-        bail!(refusal)
-    }
-
-    pub(super) fn conclude(&self, context: &Context, logs: &Logs, summary: &Summary, notes: &[Note]) -> Exit {
-        context.console.flaws(summary);
-        context.console.notes(notes);
-        context.console.summary(summary, &logs.progress);
-        let unread = summary.failures.len() as u64;
-        if unread > 0 {
-            console::warning(&format!(
-                "the result is partial: {} could not be read in full",
-                counted(unread, "source")
-            ));
-        }
-        if self.is_strict && summary.rejects > 0 {
-            console::error(&format!("--strict, and {} rejected", counted(summary.rejects, "line")));
-            return Exit::Failed;
-        }
-        if unread > 0 { Exit::Partial } else { Exit::Done }
-    }
-}
 
 pub(super) struct Reading<'a> {
     pub(super) context: &'a Context,
@@ -155,6 +81,10 @@ impl<'a> Reading<'a> {
         Ok(outcome)
     }
 
+    pub(super) fn tally(&self, inquiry: &Inquiry, groupings: &[Grouping], is_priced: bool) -> Result<Tally> {
+        self.scan(|| Tally::run(inquiry, groupings, is_priced), |tally| &tally.findings)
+    }
+
     /// Whether these logs may be priced. Another vendor's may only on request.
     pub(super) fn may_price(&self, summary: &Summary) -> bool {
         self.args.billing.as_aws || summary.forms.vendors().is_empty()
@@ -174,54 +104,52 @@ impl<'a> Reading<'a> {
     /// logs came from S3 anyway, and says nothing of a bucket that it may not ask about.
     pub(super) fn payer_warnings(&self, findings: &Findings) -> Vec<Note> {
         let Some(client) = &self.logs.client else { return Vec::new() };
-        let buckets: std::collections::BTreeSet<&str> =
-            findings.traffic.iter().map(|traffic| &*traffic.bucket).collect();
-        let checks = buckets.into_iter().filter(|bucket| crate::s3::check_bucket_name(bucket).is_ok()).take(PAYER_CHECKS).map(|bucket| async move {
-            let today = tokio::time::timeout(PAYER_CHECK_TIME, client.payment_setting(bucket)).await.ok()?.ok()??;
-            let [says, but] = if today { ["is", "does not"] } else { ["is not", "does"] };
-            (today != self.terms.rules.is_requester_pays(bucket.as_bytes(), calendar::now())).then(|| {
-                Note::warning(format!("S3 says that {bucket} {says} Requester Pays today, but the config or --requester-pays {but} say that it is. The figures follow the config."))
-            })
-        });
+        let buckets: BTreeSet<&str> = findings.traffic.iter().map(|traffic| &*traffic.bucket).collect();
+        let askable = buckets.into_iter().filter(|bucket| check_bucket_name(bucket).is_ok());
+        let checks = askable.take(PAYER_CHECKS).map(|bucket| self.payer_warning(client, bucket));
         block_on(futures::future::join_all(checks)).into_iter().flatten().collect()
+    }
+
+    async fn payer_warning(&self, client: &Client, bucket: &str) -> Option<Note> {
+        let reply = tokio::time::timeout(PAYER_CHECK_TIME, client.payment_setting(bucket)).await;
+        let Ok(Ok(Some(today))) = reply else { return None };
+        if today == self.terms.rules.is_requester_pays(bucket.as_bytes(), calendar::now()) {
+            return None;
+        }
+        let [says, but] = if today { ["is", "does not"] } else { ["is not", "does"] };
+        Some(Note::warning(format!(
+            "S3 says that {bucket} {says} Requester Pays today, but the config or --requester-pays {but} say that it is. The figures follow the config."
+        )))
+    }
+
+    /// What a store lacks of the period.
+    fn store_notes(&self, store: &Snapshot) -> Vec<Note> {
+        let (name, manifest, mut notes) = (store.name(), &store.manifest, Vec::new());
+        let rejects: u64 = manifest.days_in(&self.period).map(|day| day.rejects).sum();
+        if rejects > 0 {
+            let rejects = counted(rejects, "rejected line");
+            notes.push(Note::remark(format!("{name} also holds {rejects} of these days, in no figure.")));
+        }
+        if let Some(periods) = manifest.periods_short_of(&self.period) {
+            let periods = some_of(periods.iter().map(|period| calendar::describe(period, self.context.zone)));
+            notes.push(Note::warning(format!(
+                "{name} was only synced for: {periods}. Figures for other times are partial."
+            )));
+        }
+        if let Some(limit) = manifest.expired_before
+            && self.period.start > ALWAYS.start
+            && self.period.start < limit.span().start
+        {
+            notes.push(Note::warning(format!(
+                "The days before {limit} have expired from {name}, and are in no figure."
+            )));
+        }
+        notes
     }
 
     /// What a reader should know of the sources, whatever the command.
     pub(super) fn source_notes(&self, summary: &Summary) -> Vec<Note> {
-        let mut notes = Vec::new();
-        for store in &self.logs.stores {
-            let days = store
-                .manifest
-                .days
-                .iter()
-                .filter(|(date, _)| !calendar::overlap(&date.span(), &self.period).is_empty());
-            let rejects: u64 = days.map(|(_, day)| day.rejects).sum();
-            notes.extend((rejects > 0).then(|| {
-                Note::remark(format!(
-                    "{} also holds {} of these days, in no figure.",
-                    store.name(),
-                    counted(rejects, "rejected line")
-                ))
-            }));
-            if let Some(periods) = store.manifest.periods_short_of(&self.period) {
-                let periods =
-                    some_of(periods.iter().map(|period| calendar::describe(period, self.context.zone)));
-                notes.push(Note::warning(format!(
-                    "{} was only synced for: {periods}. Figures for other times are partial.",
-                    store.name()
-                )));
-            }
-            if let Some(limit) = store
-                .manifest
-                .expired_before
-                .filter(|limit| (ALWAYS.start + 1..limit.span().start).contains(&self.period.start))
-            {
-                notes.push(Note::warning(format!(
-                    "The days before {limit} have expired from {}, and are in no figure.",
-                    store.name()
-                )));
-            }
-        }
+        let mut notes: Vec<_> = self.logs.stores.iter().flat_map(|store| self.store_notes(store)).collect();
         if summary.records_in_period == 0 && summary.empty_prefixes.is_empty() && summary.failures.is_empty()
         {
             notes.push(Note::warning(match summary.records {

@@ -10,7 +10,7 @@ use super::printer::{Printer, TABLE_ROWS};
 use super::reading::Reading;
 use super::{Context, Exit, console};
 use crate::analysis::bill::{Bill, DateOrder, DecimalMark, Notation};
-use crate::analysis::{Grouping, Inquiry, Pricing, Reconciliation, Tally, notes};
+use crate::analysis::{Grouping, Inquiry, Pricing, Reconciliation, notes};
 use crate::calendar;
 use crate::output::Format;
 use crate::source::open_decoded;
@@ -56,8 +56,7 @@ pub(super) fn run(context: &Context, args: &Args) -> Result<Exit> {
         )
     };
     let (inquiry, grouping) = (Inquiry { period: period.clone(), ..reading.inquiry() }, Grouping::default());
-    let tally = reading
-        .scan(|| Tally::run(&inquiry, std::slice::from_ref(&grouping), true), |tally| &tally.findings)?;
+    let tally = reading.tally(&inquiry, std::slice::from_ref(&grouping), true)?;
     reading.require_aws(&tally.findings.summary)?;
     let pricing = Pricing::new(inquiry.rules, &tally.findings);
     let reconciliation = Reconciliation::new(&bill, &period, &tally, &pricing)?;

@@ -52,6 +52,22 @@ async fn download(http: &reqwest::Client, url: &str) -> Result<String> {
     Ok(String::from_utf8(body)?)
 }
 
+/// The text of the file, and what to call it.
+fn price_list(urls: &[&str], fetch: impl Fn(&str) -> Result<String>) -> Result<(String, String)> {
+    let (mut prices, mut regions) = (PriceList::built_in(), 0);
+    for url in urls {
+        let taken = prices.take_offer(&fetch(url)?);
+        regions = regions.max(taken.map_err(|cause| anyhow!("{url} is not a price offer: {cause}"))?);
+    }
+    let what = format!(
+        "the prices of {} for {}, with built-in ones where the offers have none,",
+        prices.date,
+        counted(regions as u64, "region")
+    );
+    let heading = "# AWS's list prices in USD, from `s3ledger refresh prices`.";
+    Ok((format!("{heading}\n{}", toml::to_string(&prices)?), what))
+}
+
 pub(super) fn run(context: &Context, args: &Args) -> Result<Exit> {
     let (key, configured, usual_urls, usual_name) = match args.list {
         List::IpRanges => ("ip_ranges", context.config.ip_ranges(), &[RANGES_URL][..], "ip-ranges.json"),
@@ -64,7 +80,7 @@ pub(super) fn run(context: &Context, args: &Args) -> Result<Exit> {
     let urls =
         if args.url.is_empty() { usual_urls.to_vec() } else { args.url.iter().map(String::as_str).collect() };
     let http = Settings::plain_http(context.timeout())?;
-    let fetch = |url| block_on(download(&http, url)).with_context(|| format!("cannot download {url}"));
+    let fetch = |url: &str| block_on(download(&http, url)).with_context(|| format!("cannot download {url}"));
     let (text, what) = match args.list {
         List::IpRanges => {
             let text = fetch(urls[0])?;
@@ -73,28 +89,7 @@ pub(super) fn run(context: &Context, args: &Args) -> Result<Exit> {
             ensure!(!ranges.is_empty(), "{} lists no address", urls[0]);
             (text, "AWS's address ranges".into())
         }
-        List::Prices => {
-            let (mut prices, mut regions) = (PriceList::built_in(), 0);
-            for url in urls {
-                regions = regions.max(
-                    prices
-                        .take_offer(&fetch(url)?)
-                        .map_err(|cause| anyhow!("{url} is not a price offer: {cause}"))?,
-                );
-            }
-            let what = format!(
-                "the prices of {} for {}, with built-in ones where the offers have none,",
-                prices.date,
-                counted(regions as u64, "region")
-            );
-            (
-                format!(
-                    "# AWS's list prices in USD, from `s3ledger refresh prices`.\n{}",
-                    toml::to_string(&prices)?
-                ),
-                what,
-            )
-        }
+        List::Prices => price_list(&urls, fetch)?,
     };
     destination.write_all(text.as_bytes())?;
     destination.finish()?;

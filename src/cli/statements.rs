@@ -9,9 +9,9 @@ use xxhash_rust::xxh3::xxh3_64;
 use super::args::Read;
 use super::printer::print;
 use super::reading::Reading;
-use super::{Context, Exit};
+use super::{Context, Exit, replay};
 use crate::analysis::statement::{Row, Section, Statement, UNASSIGNED, changes, statements};
-use crate::analysis::{Dimension, Note, Pricing, Tally, notes};
+use crate::analysis::{Dimension, Note, Pricing, notes};
 use crate::billing::format_decimal;
 use crate::calendar;
 use crate::mistake::mistake;
@@ -73,10 +73,10 @@ fn issue(statement: &Statement, basis: &[Row], month: &str, folder: &Folder) -> 
     let mut rows = [&statement.rows[..], basis].concat();
     let is_new = !earlier.iter().filter(|row| row.section != Section::Change).eq(&rows);
     let revision = latest.unwrap_or(0) + u32::from(is_new);
-    match is_new {
-        true if latest.is_some() => rows.extend(changes(&earlier, &rows)),
-        true => {}
-        false => rows = earlier,
+    if !is_new {
+        rows = earlier;
+    } else if latest.is_some() {
+        rows.extend(changes(&earlier, &rows));
     }
     if is_new || !path(revision, "html").exists() {
         let page = form::to_html(&Heading { party: &statement.party, month, revision }, &rows)?;
@@ -90,6 +90,22 @@ fn issue(statement: &Statement, basis: &[Row], month: &str, folder: &Folder) -> 
     Ok((Listed { party: statement.party.clone(), revision, owner_paid, requester_paid, due, file }, is_new))
 }
 
+/// All that the figures hang on beside the logs, so that a change in it makes a new revision.
+fn basis(reading: &Reading, month: &str, remarks: &[Note]) -> Result<Vec<Row>> {
+    let context = reading.context;
+    let prices = remarks.first().map(|note| note.text.clone()).unwrap_or_default();
+    let mut lines = vec![format!("Month: {month}, in {}", context.zone), prices];
+    let flags = replay::pricing_flags(reading.args);
+    if !flags.is_empty() {
+        lines.push(format!("Flags: {}", flags.join(" ")));
+    }
+    for (name, hash) in context.config.fingerprints(&reading.terms)? {
+        lines.push(format!("SHA-256 of the {name}: {hash}"));
+    }
+    let row = |description| Row { section: Section::Basis, description, ..Row::default() };
+    Ok(lines.into_iter().map(row).collect())
+}
+
 pub(super) fn run(context: &Context, args: &Args) -> Result<Exit> {
     if args.read.time.month.is_none() {
         return Err(mistake!("name the month: --month 2026-11 or --month last"));
@@ -100,8 +116,7 @@ pub(super) fn run(context: &Context, args: &Args) -> Result<Exit> {
     let dimensions = Dimension::parse_all(&[label])?;
     let dimension = dimensions.first().ok_or_else(|| mistake!("--by names no column"))?;
     let grouping = Dimension::grouping(&dimensions);
-    let tally = reading
-        .scan(|| Tally::run(&inquiry, std::slice::from_ref(&grouping), true), |tally| &tally.findings)?;
+    let tally = reading.tally(&inquiry, std::slice::from_ref(&grouping), true)?;
     let (summary, pricing) = (&tally.findings.summary, Pricing::new(inquiry.rules, &tally.findings));
     reading.require_aws(summary)?;
     let mut remarks = notes(&inquiry, &tally, &pricing, &grouping)?;
@@ -118,25 +133,7 @@ pub(super) fn run(context: &Context, args: &Args) -> Result<Exit> {
     let expected: Vec<_> = earlier.into_iter().map(|listed| listed.party).collect();
     let customers = if dimension.label == "customer" { inquiry.customers } else { &[] };
     let statements = statements(&tally, &pricing, dimension, customers, &expected, &month)?;
-    let terms = [
-        format!("Month: {month}, in {}", context.zone),
-        remarks.first().map(|note| note.text.clone()).unwrap_or_default(),
-    ]
-    .into_iter();
-    let flags = Some(super::report::pricing_flags(&args.read).join(" "))
-        .filter(|flags| !flags.is_empty())
-        .map(|flags| format!("Flags: {flags}"));
-    let hashes = context
-        .config
-        .fingerprints(&reading.terms)?
-        .into_iter()
-        .map(|(name, hash)| format!("SHA-256 of the {name}: {hash}"));
-    let basis: Vec<_> = terms
-        .chain(flags)
-        .chain(hashes)
-        .map(|description| Row { section: Section::Basis, description, ..Row::default() })
-        .collect();
-
+    let basis = basis(&reading, &month, &remarks)?;
     let issued = statements
         .iter()
         .map(|statement| issue(statement, &basis, &month, &folder))

@@ -5,24 +5,22 @@ use chrono_tz::Tz;
 use polars::df;
 use polars::prelude::{DataFrame, IntoLazy, all, col};
 
-use super::args::{Output, Read};
+use super::args::{Output, Read, StoreName};
 use super::printer::Printer;
 use super::reading::Reading;
 use super::{Context, Exit, console};
 use crate::analysis::{Gap, Inquiry, Sheet, gaps};
-use crate::calendar::{self, DAY, HOUR};
+use crate::calendar::{self, HOUR};
 use crate::output::printable;
-use crate::store::{Address, DELAY_LIMITS, Day, Manifest, Snapshot, Source};
+use crate::store::{DELAY_LIMITS, Date, Day, Manifest, Snapshot, Source};
 use crate::units::{self, counted};
 
 const GAPS_SHOWN: usize = 20;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
-    /// A folder or s3://BUCKET/PREFIX [default: the config's store]
-    store: Option<Address>,
-    #[arg(long = "store", hide = true, conflicts_with = "store")]
-    flagged_store: Option<Address>,
+    #[command(flatten)]
+    store: StoreName,
     /// Check every byte of every file
     #[arg(long)]
     verify: bool,
@@ -34,8 +32,7 @@ fn days(manifest: &Manifest, gaps: &[Gap]) -> Result<DataFrame> {
     let each = |figure: &dyn Fn(&Day) -> u64| {
         manifest.days.values().map(|day| figure(day) as i64).collect::<Vec<_>>()
     };
-    let over_a_day = DELAY_LIMITS.partition_point(|&limit| limit <= DAY);
-    let gap_hours = |date: &crate::store::Date| -> i64 {
+    let gap_hours = |date: &Date| -> i64 {
         gaps.iter()
             .map(|gap| calendar::overlap(&gap.span, &date.span()))
             .map(|span| (span.end - span.start) / HOUR)
@@ -48,7 +45,7 @@ fn days(manifest: &Manifest, gaps: &[Gap]) -> Result<DataFrame> {
         "bytes" => each(&Day::bytes),
         "rejects" => each(&|day| day.rejects),
         "ambiguous" => each(&|day| day.ambiguous),
-        "over_a_day_late" => each(&|day| day.delays[over_a_day..].iter().sum()),
+        "over_a_day_late" => each(&Day::records_over_a_day_late),
         "gap_hours" => manifest.days.keys().map(gap_hours).collect::<Vec<_>>(),
     )?)
 }
@@ -94,27 +91,35 @@ fn gap_lines(gaps: &[Gap], zone: Tz) -> String {
     text
 }
 
+fn headline(store: &Snapshot, zone: Tz) -> String {
+    let manifest = &store.manifest;
+    let synced = match manifest.synced_at {
+        Some(time) => format!("last synced {}", calendar::rfc3339(time, zone)),
+        None => "no sync has finished".into(),
+    };
+    let expired =
+        manifest.expired_before.map(|date| format!("; days before {date} have expired")).unwrap_or_default();
+    let days = counted(manifest.days.len() as u64, "day");
+    let objects = counted(manifest.object_count(), "log object");
+    format!("{}: {days} from {objects}; {synced}{expired}.\n\n", store.name())
+}
+
 pub(super) fn run(context: &Context, args: &Args) -> Result<Exit> {
     let mut printer = Printer::new(&args.output, context.zone, false)?;
-    let backend = context.store(args.store.as_ref().or(args.flagged_store.as_ref()))?;
+    let backend = context.store(args.store.address())?;
     let store = Snapshot::open(backend.clone())?;
     let read = Read { sources: vec![Source::At(backend.address())], ..Read::default() };
     let reading = Reading::new(context, &read, false)?;
     let (mut gaps, summary) = gaps(&Inquiry { zone: Tz::UTC, ..reading.inquiry() })?;
     // An unreadable file would pass for a gap.
     let are_gaps_known = summary.failures.is_empty() && summary.records > 0;
-    gaps.retain(|_| are_gaps_known);
+    if !are_gaps_known {
+        gaps.clear();
+    }
     let damaged = if args.verify { store.verify(context.threads)? } else { summary.failures };
 
     let manifest = &store.manifest;
-    let synced = manifest.synced_at.map_or("no sync has finished".into(), |time| {
-        format!("last synced {}", calendar::rfc3339(time, context.zone))
-    });
-    let expired =
-        manifest.expired_before.map(|date| format!("; days before {date} have expired")).unwrap_or_default();
-    let (day_count, objects) =
-        (counted(manifest.days.len() as u64, "day"), counted(manifest.object_count(), "log object"));
-    printer.text(&format!("{}: {day_count} from {objects}; {synced}{expired}.\n\n", store.name()))?;
+    printer.text(&headline(&store, context.zone))?;
     let rows = days(manifest, &gaps)?;
     let total = rows.drop("day")?.lazy().select([all().as_expr().sum()]).collect()?;
     let rows = rows.lazy().with_column(col("day").cast(polars::prelude::DataType::Date)).collect()?;
@@ -128,9 +133,12 @@ pub(super) fn run(context: &Context, args: &Args) -> Result<Exit> {
     }
     printer.finish()?;
     if args.verify {
-        let strays = store.strays()?;
-        strays.iter().for_each(|name| console::warning(&format!("{name} is no part of the store, yet other Parquet readers would count it. If a sync was cut short, the next one removes it")));
+        for name in store.strays()? {
+            console::warning(&format!(
+                "{name} is no part of the store, yet other Parquet readers would count it. If a sync was cut short, the next one removes it"
+            ));
+        }
     }
-    damaged.iter().for_each(|failure| console::error(&format!("{}: {}", failure.name, failure.cause)));
+    damaged.iter().for_each(console::failure);
     Ok(alarms.sound().max(if damaged.is_empty() { Exit::Done } else { Exit::Partial }))
 }

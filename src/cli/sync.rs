@@ -3,7 +3,7 @@
 use anyhow::Result;
 
 use super::args::{BadInput, Time};
-use super::reading::Judge;
+use super::judge::Judge;
 use super::{Context, Exit, console};
 use crate::mistake::mistake;
 use crate::store::{self, Address, Source, SyncPlan, Synced};
@@ -13,19 +13,19 @@ use crate::units::counted;
 pub(super) struct Args {
     /// A file, folder, glob, `-`, s3://BUCKET/PREFIX or another store [default: the config's sources]
     #[arg(value_name = "SOURCE")]
-    pub(super) sources: Vec<Source>,
+    sources: Vec<Source>,
     /// A folder or s3://BUCKET/PREFIX [default: the config's store]
     #[arg(long)]
-    pub(super) store: Option<Address>,
+    store: Option<Address>,
     /// List every key, not only those since a while before the last sync
     #[arg(long)]
-    pub(super) rescan: bool,
+    rescan: bool,
     #[arg(long = "where", hide = true)]
     filter: Option<String>,
     #[arg(long, hide = true)]
     keep_duplicates: bool,
     #[command(flatten)]
-    pub(super) time: Time,
+    time: Time,
     #[command(flatten)]
     pub(super) bad_input: BadInput,
 }

@@ -7,7 +7,7 @@ use chrono::{DateTime, SecondsFormat};
 use chrono_tz::Tz;
 use polars::prelude::{AnyValue, DataFrame, TimeUnit};
 
-use crate::billing::{Money, divide_half_even, format_decimal};
+use crate::billing::{Money, divide_half_even, format_decimal, format_trimmed};
 use crate::{calendar, units};
 
 /// With all its places, a larger one would not fit an `i128`.
@@ -99,9 +99,7 @@ impl<'a> Cell<'a> {
                 units::grouped(&format!("{number:.2}"))
             }
             (Self::Float(number), _) => units::grouped(&((number * 1e6).round() / 1e6).to_string()),
-            (Self::Decimal(_, 1..), _) => {
-                units::grouped(self.to_string().trim_end_matches('0').trim_end_matches('.'))
-            }
+            (&Self::Decimal(units, places), _) => units::grouped(&format_trimmed(units, places)),
             _ => units::grouped(&self.to_string()),
         }
     }

@@ -3,14 +3,14 @@
 use anyhow::Result;
 use minijinja::context;
 use polars::df;
-use polars::prelude::{DataFrame, Int128Chunked, IntoColumn};
+use polars::prelude::DataFrame;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::format::defused;
 use super::{Style, html, table};
-use crate::analysis::Sheet;
 use crate::analysis::statement::{Row, Statement};
+use crate::analysis::{Sheet, decimals};
 use crate::billing::parse_decimal;
 
 #[derive(Serialize)]
@@ -58,14 +58,10 @@ pub(crate) fn overview(statements: &[Statement], files: &[String]) -> Result<Str
         ("requester_paid_usd", |statement| statement.requester_paid),
         ("due_usd", |statement| statement.due),
     ];
-    let cents = |name: &str, values| {
-        Int128Chunked::from_vec(name.into(), values).into_decimal_unchecked(38, 2).into_column()
-    };
-    let names = df!("party" => statements.iter().map(|statement| statement.party.as_str()).collect::<Vec<_>>(), "file" => files)?;
-    let rows = names.hstack(&figures.map(|(name, of)| cents(name, statements.iter().map(of).collect())))?;
-    let total = DataFrame::new(
-        1,
-        figures.map(|(name, of)| cents(name, vec![statements.iter().map(of).sum()])).into(),
-    )?;
+    let parties: Vec<_> = statements.iter().map(|statement| statement.party.as_str()).collect();
+    let cents = figures.map(|(name, of)| decimals(name, statements.iter().map(of).collect(), 2));
+    let sums = figures.map(|(name, of)| decimals(name, vec![statements.iter().map(of).sum()], 2));
+    let rows = df!("party" => parties, "file" => files)?.hstack(&cents)?;
+    let total = DataFrame::new(1, sums.into())?;
     Ok(table::render(&Sheet { total: Some(total), ..Sheet::plain(rows) }, Style::for_file(chrono_tz::UTC)))
 }

@@ -134,6 +134,12 @@ impl Manifest {
         self.files().map(|file| file.path.clone()).chain(self.blobs().map(|blob| blob.path.clone())).collect()
     }
 
+    pub(crate) fn days_in(&self, period: &Span) -> impl Iterator<Item = &Day> {
+        let touched =
+            self.days.iter().filter(|(date, _)| !calendar::overlap(&date.span(), period).is_empty());
+        touched.map(|(_, day)| day)
+    }
+
     /// The time from which the store keeps records.
     pub(crate) fn keeps_from(&self) -> i64 {
         self.expired_before.map_or(calendar::ALWAYS.start, |date| date.span().start)
@@ -157,12 +163,8 @@ impl Manifest {
         }
     }
 
-    fn state_bytes(&self) -> u64 {
-        self.ledgers.values().map(|blob| blob.bytes).sum()
-    }
-
     pub(crate) fn object_count(&self) -> u64 {
-        self.state_bytes() / super::ledger::ENTRY_BYTES as u64
+        self.ledgers.values().map(|blob| blob.bytes).sum::<u64>() / super::ledger::ENTRY_BYTES as u64
     }
 }
 
@@ -173,6 +175,10 @@ impl Day {
 
     pub(crate) fn bytes(&self) -> u64 {
         self.files.iter().map(|file| file.bytes).sum()
+    }
+
+    pub(crate) fn records_over_a_day_late(&self) -> u64 {
+        self.delays[DELAY_LIMITS.partition_point(|&limit| limit <= DAY)..].iter().sum()
     }
 
     pub(crate) fn file_count(&self) -> u64 {

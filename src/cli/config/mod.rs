@@ -22,7 +22,7 @@ const DEFAULT_PATH: &str = "s3ledger.toml";
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub(super) struct Keys {
+struct Keys {
     sources: Vec<Parsed<Source>>,
     store: Option<Parsed<Address>>,
     tz: Option<Parsed<Zone>>,
@@ -37,7 +37,7 @@ pub(super) struct Keys {
     networks: BTreeMap<Parsed<Network>, Parsed<Place>>,
     negotiated: BTreeMap<Spanned<String>, RegionPrices>,
     rules: UncertainRules,
-    customers: Vec<Customer>,
+    customers: Vec<CustomerKeys>,
 }
 
 #[derive(Default, Deserialize)]
@@ -82,7 +82,7 @@ struct UncertainRules {
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct Customer {
+struct CustomerKeys {
     name: Spanned<String>,
     #[serde(rename = "where")]
     condition: Spanned<String>,
@@ -122,6 +122,19 @@ pub(super) struct Config {
     keys: Keys,
 }
 
+/// serde quotes an unknown name and then the known ones, each in backticks.
+fn reworded(message: &str) -> String {
+    let quoted: Vec<_> = message.split('`').skip(1).step_by(2).collect();
+    match quoted.split_first() {
+        Some((typed, known)) if message.starts_with("unknown ") => {
+            let what = if message.starts_with("unknown field") { "key" } else { "value" };
+            let hint = suggestion(typed, known.iter().copied());
+            format!("unknown {what} `{typed}`.{hint} Known here: {}", known.join(", "))
+        }
+        _ => message.into(),
+    }
+}
+
 impl Config {
     pub(super) fn load(named: Option<&Path>) -> Result<Self> {
         let Some(path) = named.or(Some(Path::new(DEFAULT_PATH)).filter(|path| path.exists())) else {
@@ -130,19 +143,11 @@ impl Config {
         let text = read_text(path).map_err(|error| mistake!("{error}"))?;
         let mut config = Self { path: path.into(), text, keys: Keys::default() };
         config.keys = toml::from_str(&config.text).map_err(|error| {
-            let message = error.message().trim_end();
-            let message = match message.split('`').skip(1).step_by(2).collect::<Vec<_>>()[..] {
-                [typed, ref known @ ..] if message.starts_with("unknown ") => {
-                    let what = if message.starts_with("unknown field") { "key" } else { "value" };
-                    format!(
-                        "unknown {what} `{typed}`.{} Known here: {}",
-                        suggestion(typed, known.iter().copied()),
-                        known.join(", ")
-                    )
-                }
-                _ => message.into(),
-            };
-            mistake!("{}: {message}", config.place(error.span().map_or(0, |span| span.start)))
+            mistake!(
+                "{}: {}",
+                config.place(error.span().map_or(0, |span| span.start)),
+                reworded(error.message().trim_end())
+            )
         })?;
         Ok(config)
     }

@@ -1,5 +1,6 @@
 //! The config and the flags over it, to the billing rules and the customers.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
@@ -7,11 +8,11 @@ use chrono_tz::Tz;
 use sha2::{Digest, Sha256};
 use toml::Spanned;
 
-use super::values::{Account, Parsed};
-use super::{Config, CustomerRates};
+use super::values::{Account, Amount, Month, Network, Parsed, Place};
+use super::{Config, CustomerKeys, CustomerRates};
 use crate::analysis::Customer;
 use crate::analysis::sql::Condition;
-use crate::billing::{AddressRanges, Networks, PriceList, Rules, Service};
+use crate::billing::{AddressRanges, Networks, Price, PriceList, Rules, Service};
 use crate::calendar::{self, ALWAYS};
 use crate::cli::args::Billing;
 use crate::mistake::{mistake, suggestion};
@@ -34,6 +35,22 @@ fn read_list(path: &Path, list: &str) -> Result<String> {
 
 fn accounts(owner: Option<&String>, others: &[Parsed<Account>]) -> Vec<String> {
     owner.into_iter().chain(others.iter().map(|Parsed(account)| &account.0)).cloned().collect()
+}
+
+impl CustomerRates {
+    fn by_service(&self) -> BTreeMap<Service, Price> {
+        let rates = [
+            (Service::Tier1, self.tier1),
+            (Service::Tier2, self.tier2),
+            (Service::Lifecycle, self.lifecycle),
+            (Service::Internet, self.internet),
+            (Service::OtherRegion, self.other_region),
+            (Service::SameRegion, self.same_region),
+            (Service::CloudFront, self.cloudfront),
+            (Service::Retrieval, self.retrieval),
+        ];
+        rates.into_iter().filter_map(|(service, price)| Some((service, price?))).collect()
+    }
 }
 
 impl Config {
@@ -63,54 +80,39 @@ impl Config {
     }
 
     fn customers(&self, zone: Tz) -> Result<Vec<Customer>> {
-        let customers = self.keys.customers.iter().enumerate().map(|(index, customer)| {
-            let (name, place) = (customer.name.get_ref(), self.place(customer.name.span().start));
-            if name.trim().is_empty()
-                || self.keys.customers[..index].iter().any(|earlier| earlier.name.get_ref() == name)
-            {
+        let mut customers: Vec<Customer> = Vec::new();
+        for keys in &self.keys.customers {
+            let name = keys.name.get_ref();
+            if name.trim().is_empty() || customers.iter().any(|earlier| earlier.name == *name) {
+                let place = self.place(keys.name.span().start);
                 return Err(mistake!(
                     "{place}: each customer needs a name of its own. Join two conditions with OR"
                 ));
             }
-            let origin = format!("{}, the `where` of {name}", self.place(customer.condition.span().start));
-            let condition = Condition::on_logs(&origin, customer.condition.get_ref(), zone)?;
-            if condition.columns().iter().any(|column| column.name() == "customer") {
-                return Err(mistake!("{origin}: it cannot use the column `customer`, which it defines"));
-            }
-            let CustomerRates {
-                tier1,
-                tier2,
-                lifecycle,
-                internet,
-                other_region,
-                same_region,
-                cloudfront,
-                retrieval,
-            } = customer.rates;
-            let rates = [
-                (Service::Tier1, tier1),
-                (Service::Tier2, tier2),
-                (Service::Lifecycle, lifecycle),
-                (Service::Internet, internet),
-                (Service::OtherRegion, other_region),
-                (Service::SameRegion, same_region),
-                (Service::CloudFront, cloudfront),
-                (Service::Retrieval, retrieval),
-            ];
-            Ok(Customer {
-                name: name.clone(),
-                condition,
-                markup: customer.markup_percent.as_ref().map_or(0, |percent| percent.0.0),
-                monthly_fee_cents: customer.monthly_fee.as_ref().map_or(0, |fee| fee.0.0),
-                one_time_fees: customer
-                    .one_time_fees
-                    .iter()
-                    .map(|fee| (fee.month.0.0.clone(), fee.description.clone(), fee.amount.0.0))
-                    .collect(),
-                rates: rates.into_iter().filter_map(|(service, price)| Some((service, price?))).collect(),
-            })
+            customers.push(self.customer(keys, zone)?);
+        }
+        Ok(customers)
+    }
+
+    fn customer(&self, keys: &CustomerKeys, zone: Tz) -> Result<Customer> {
+        let name = keys.name.get_ref();
+        let origin = format!("{}, the `where` of {name}", self.place(keys.condition.span().start));
+        let condition = Condition::on_logs(&origin, keys.condition.get_ref(), zone)?;
+        if condition.columns().iter().any(|column| column.name() == "customer") {
+            return Err(mistake!("{origin}: it cannot use the column `customer`, which it defines"));
+        }
+        let fees = keys.one_time_fees.iter().map(|fee| {
+            let (Parsed(Month(month)), Parsed(Amount(cents))) = (&fee.month, &fee.amount);
+            (month.clone(), fee.description.clone(), *cents)
         });
-        customers.collect()
+        Ok(Customer {
+            name: name.clone(),
+            condition,
+            markup: keys.markup_percent.as_ref().map_or(0, |Parsed(Amount(millionths))| *millionths),
+            monthly_fee_cents: keys.monthly_fee.as_ref().map_or(0, |Parsed(Amount(cents))| *cents),
+            one_time_fees: fees.collect(),
+            rates: keys.rates.by_service(),
+        })
     }
 
     fn add_buckets(&self, rules: &mut Rules) -> Result<()> {
@@ -123,11 +125,10 @@ impl Config {
             own.requester_pays.clone_from(&bucket.requester_pays.0);
         }
         for owner in &self.keys.owners {
-            rules.organizations.push(accounts(Some(&owner.account.0.0), &owner.organization));
+            let Parsed(Account(account)) = &owner.account;
+            rules.organizations.push(accounts(Some(account), &owner.organization));
             for name in &owner.buckets {
-                if let Some(other) =
-                    rules.bucket_mut(name.get_ref()).owner_account.replace(owner.account.0.0.clone())
-                {
+                if let Some(other) = rules.bucket_mut(name.get_ref()).owner_account.replace(account.clone()) {
                     return Err(mistake!(
                         "{}: {name} already has the owner {other}",
                         self.place(name.span().start)
@@ -178,7 +179,10 @@ impl Config {
         rules.organizations.push(accounts(rules.owner_account.as_ref(), &keys.owner.organization));
         rules.free_gb_per_month = keys.free_gb_per_month;
         rules.networks = Networks::longest_wins(
-            keys.networks.iter().map(|(range, place)| (range.0.0, place.0.0.clone())).collect(),
+            keys.networks
+                .iter()
+                .map(|(Parsed(Network(range)), Parsed(Place(peer)))| (*range, peer.clone()))
+                .collect(),
         );
         self.add_buckets(&mut rules)?;
         self.settle_uncertain(&mut rules);

@@ -3,21 +3,20 @@
 mod page;
 
 use anyhow::Result;
-use polars::prelude::{Column, DataFrame, Schema, SchemaExt, col, lit};
+use polars::df;
+use polars::prelude::{Column, DataFrame, PolarsResult, Schema, SchemaExt, col, lit};
 
 use super::args::{Output, Read};
-use super::figures::table_rows;
 use super::presign::Life;
-use super::printer::Printer;
+use super::printer::{Alarms, Printer, table_rows};
 use super::reading::Reading;
 use super::{Context, Exit};
 use crate::analysis::{Dimension, Figures, Grouping, Measure, Note, Pricing, Sheet, Tally, Topic, notes};
 use crate::calendar;
-use crate::mistake::mistake;
 use crate::output::Format;
 use crate::store::Address;
-pub(super) use page::pricing_flags;
 
+const ERROR_CODES: &str = "error_codes";
 const ERROR_CODES_SHOWN: usize = 10;
 
 #[derive(clap::Args)]
@@ -63,7 +62,7 @@ fn parts(by: &[String]) -> Result<Vec<Part>> {
         part(Topic::Charges, "Estimated charges", &["payer", "paid_by"])?,
         part(Topic::Errors, "Error rates", &["bucket"])?,
         Part {
-            name: "error_codes",
+            name: ERROR_CODES,
             title: "Top error codes".into(),
             topic: Topic::Errors,
             measures: &[Measure::Requests],
@@ -79,30 +78,27 @@ fn joined<'a>(tables: impl Iterator<Item = (&'a str, &'a Sheet)> + Clone) -> Res
     let keys = schema.len() + 1;
     tables.clone().for_each(|(_, sheet)| schema.extend(sheet.rows.schema().iter_fields()));
     let padded = tables.map(|(name, Sheet { rows, .. })| {
-        let columns = schema.iter().map(|(name, kind)| {
-            rows.column(name)
-                .cloned()
-                .unwrap_or_else(|_| Column::full_null(name.clone(), rows.height(), kind))
-        });
-        DataFrame::new(
-            rows.height(),
-            std::iter::once(Column::new("section".into(), vec![name; rows.height()]))
-                .chain(columns)
-                .collect(),
-        )
+        let mut section = df!("section" => vec![name; rows.height()])?;
+        section.hstack_mut(&in_schema(rows, &schema))?;
+        Ok(section)
     });
-    Ok(Sheet {
-        rows: padded.reduce(|all, more| all?.vstack(&more?)).transpose()?.unwrap_or_default(),
-        keys,
-        ..Sheet::default()
-    })
+    let rows = padded.reduce(|all: PolarsResult<DataFrame>, more| all?.vstack(&more?)).transpose()?;
+    Ok(Sheet { rows: rows.unwrap_or_default(), keys, ..Sheet::default() })
+}
+
+/// The schema's columns, with NULLs in those that the rows lack.
+fn in_schema(rows: &DataFrame, schema: &Schema) -> Vec<Column> {
+    let columns = schema.iter().map(|(name, kind)| {
+        rows.column(name).cloned().unwrap_or_else(|_| Column::full_null(name.clone(), rows.height(), kind))
+    });
+    columns.collect()
 }
 
 fn blank(parts: &[Part], zone: chrono_tz::Tz) -> Result<DataFrame> {
-    let sheets = parts
-        .iter()
-        .map(|part| Ok((part.name, Sheet::plain(Figures::blank(&part.dimensions, part.measures, zone)?))));
-    Ok(joined(sheets.collect::<Result<Vec<_>>>()?.iter().map(|(name, sheet)| (*name, sheet)))?.rows)
+    let sheets =
+        parts.iter().map(|part| Figures::blank(&part.dimensions, part.measures, zone).map(Sheet::plain));
+    let sheets = sheets.collect::<Result<Vec<_>>>()?;
+    Ok(joined(parts.iter().map(|part| part.name).zip(&sheets))?.rows)
 }
 
 impl Part {
@@ -118,7 +114,7 @@ impl Part {
             &self.dimensions,
             &[self.measures, &[Measure::Errors]].concat(),
         )?;
-        if self.name == "error_codes" {
+        if self.name == ERROR_CODES {
             figures = figures.filtered(col(Measure::Errors.name()).gt(lit(0)))?;
         }
         let blank = Figures::blank(&self.dimensions, self.measures, chrono_tz::UTC)?;
@@ -132,59 +128,58 @@ impl Part {
 }
 
 pub(super) fn run(context: &Context, args: &Args) -> Result<Exit> {
-    let mut parts = parts(&args.by)?;
-    let mut printer = Printer::new(&args.output, context.zone, false)?;
-    let mut alarms = printer.check(&blank(&parts, context.zone)?)?;
+    let parts = parts(&args.by)?;
+    let printer = Printer::new(&args.output, context.zone, false)?;
+    let blank = blank(&parts, context.zone)?;
+    let mut alarms = printer.check(&blank)?;
     let reading = Reading::new(context, &args.read, true)?;
-    if let Some(out) = &args.out {
-        let (exit, exports) = page::run(&reading, out, &args.life, printer.style)?;
-        let mut rows = joined(exports.iter().map(|(topic, sheet)| (topic.name(), sheet)))?.rows;
-        for column in blank(&parts, context.zone)?
-            .columns()
-            .iter()
-            .filter(|column| !exports.iter().any(|(_, sheet)| sheet.rows.column(column.name()).is_ok()))
-        {
-            if column.name() != "section" {
-                rows.with_column(Column::full_null(column.name().clone(), rows.height(), column.dtype()))?;
-            }
+    let exit = match &args.out {
+        None => print(&reading, parts, &args.output, printer, &mut alarms)?,
+        Some(out) => {
+            let (exit, exports) = page::run(&reading, out, &args.life, printer.style)?;
+            let rows = joined(exports.iter().map(|(topic, sheet)| (topic.name(), sheet)))?.rows;
+            alarms.watch(&DataFrame::new(rows.height(), in_schema(&rows, blank.schema()))?)?;
+            exit
         }
-        alarms.watch(&rows)?;
-        return Ok(exit.max(alarms.sound()));
-    }
+    };
+    Ok(exit.max(alarms.sound()))
+}
+
+fn print(
+    reading: &Reading,
+    mut parts: Vec<Part>,
+    output: &Output,
+    mut printer: Printer,
+    alarms: &mut Alarms,
+) -> Result<Exit> {
     let (inquiry, groupings) = (reading.inquiry(), parts.iter().map(Part::grouping).collect::<Vec<_>>());
-    let tally = reading.scan(|| Tally::run(&inquiry, &groupings, true), |tally| &tally.findings)?;
+    let tally = reading.tally(&inquiry, &groupings, true)?;
     let (summary, pricing) = (&tally.findings.summary, Pricing::new(inquiry.rules, &tally.findings));
     let mut remarks =
         [notes(&inquiry, &tally, &pricing, &groupings[0])?, reading.payer_warnings(&tally.findings)].concat();
     if let Err(refusal) = reading.require_aws(summary) {
         if alarms.is_set() {
-            return Err(mistake!("{refusal}"));
+            return Err(refusal);
         }
         parts.retain(|part| part.topic != Topic::Charges);
         remarks = vec![Note::remark(format!("No charges are shown: {refusal}."))];
     }
     let sheets = |top: &dyn Fn(&Part) -> Option<usize>| {
-        parts
-            .iter()
-            .map(|part| part.sheet(&tally, &pricing, &args.output, top(part)))
-            .collect::<Result<Vec<_>>>()
+        parts.iter().map(|part| part.sheet(&tally, &pricing, output, top(part))).collect::<Result<Vec<_>>>()
     };
     if alarms.is_set() {
         let whole = sheets(&|_| None)?;
         alarms.watch(&joined(parts.iter().map(|part| part.name).zip(&whole))?.rows)?;
     }
     let shown = sheets(&|part| {
-        printer.top(if part.name == "error_codes" { ERROR_CODES_SHOWN } else { table_rows(&part.dimensions) })
+        printer.top(if part.name == ERROR_CODES { ERROR_CODES_SHOWN } else { table_rows(&part.dimensions) })
     })?;
     if matches!(printer.format, Format::Table | Format::Prometheus) {
-        let extent = summary.extent.map(|(first, last)| {
-            format!(
-                "Records from {} to {}\n",
-                calendar::rfc3339(first, context.zone),
-                calendar::rfc3339(last, context.zone)
-            )
-        });
-        printer.text(&extent.unwrap_or("No records\n".into()))?;
+        let time = |time| calendar::rfc3339(time, reading.context.zone);
+        printer.text(&match summary.extent {
+            Some((first, last)) => format!("Records from {} to {}\n", time(first), time(last)),
+            None => "No records\n".into(),
+        })?;
         for (part, sheet) in parts.iter().zip(&shown) {
             printer.text(&format!("\n{}\n", part.title))?;
             printer.write(part.name, sheet)?;
@@ -193,5 +188,5 @@ pub(super) fn run(context: &Context, args: &Args) -> Result<Exit> {
         printer.write("report", &joined(parts.iter().map(|part| part.name).zip(&shown))?)?;
     }
     printer.finish()?;
-    Ok(reading.conclude(summary, &remarks).max(alarms.sound()))
+    Ok(reading.conclude(summary, &remarks))
 }

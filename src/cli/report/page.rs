@@ -6,84 +6,29 @@ use anyhow::{Result, bail};
 use serde_json::json;
 
 use crate::analysis::report::{Plan, Report};
-use crate::analysis::{Inquiry, Note, Pricing, Sheet, Tally, Topic, notes};
+use crate::analysis::{Inquiry, Note, Pricing, Sheet, Topic, notes};
 use crate::calendar::{self, ALWAYS, DAY, HOUR, Span};
-use crate::cli::args::Read;
 use crate::cli::presign::Life;
 use crate::cli::printer::print;
 use crate::cli::reading::Reading;
-use crate::cli::{Exit, publish};
+use crate::cli::{Exit, publish, replay};
 use crate::output::Style;
 use crate::output::report::{Frame, files};
-use crate::store::{Address, DELAY_LIMITS, Source};
+use crate::store::{Address, Day};
 use crate::table::Summary;
 use crate::threads::block_on;
-use crate::units::{self, counted, shell_word, some_of};
+use crate::units::{self, counted, some_of};
 
 /// All but a few records in a million arrive within this time.
 const SETTLING: i64 = 2 * DAY;
 /// A nightly report covers what the syncs since the last one added.
 const RECENT: i64 = 23 * HOUR;
 
-fn flag(name: &str, value: impl ToString) -> String {
-    format!("{name} {}", shell_word(&value.to_string()))
-}
-
-/// The flags that pick records or change their price.
-pub(in crate::cli) fn pricing_flags(read: &Read) -> Vec<String> {
-    let billing = &read.billing;
-    let mut flags: Vec<_> = read.filters.iter().map(|filter| flag("--where", filter)).collect();
-    flags.extend(billing.requester_pays.iter().map(|bucket| flag("--requester-pays", bucket)));
-    flags.extend(billing.owner_account.as_ref().map(|account| flag("--owner-account", &account.0)));
-    flags.extend(billing.bucket_region.as_ref().map(|region| flag("--bucket-region", region)));
-    flags.extend(
-        [(read.keep_duplicates, "--keep-duplicates"), (billing.as_aws, "--as-aws")]
-            .iter()
-            .filter(|(is_set, _)| *is_set)
-            .map(|(_, name)| (*name).into()),
-    );
-    flags
-}
-
-/// The arguments that pick the same records on any later day.
-fn arguments(reading: &Reading) -> String {
-    let (read, context, period) = (reading.args, reading.context, &reading.period);
-    let sources = Reading::sources(context, read).into_iter().map(|source| match source {
-        Source::Stdin => "-".into(),
-        Source::At(address) => shell_word(&address.to_string()),
-    });
-    let mut words: Vec<String> = sources.collect();
-    let described = calendar::describe(period, context.zone);
-    if read.time.day.is_some() || read.time.month.is_some() {
-        words.push(flag(if read.time.day.is_some() { "--day" } else { "--month" }, described));
-    } else {
-        let bound = |span: Span| {
-            calendar::describe(&span, context.zone).rsplit(' ').next().unwrap_or_default().to_owned()
-        };
-        words.extend((period.start > ALWAYS.start).then(|| flag("--from", bound(period.start..ALWAYS.end))));
-        words.extend((period.end < ALWAYS.end).then(|| flag("--to", bound(ALWAYS.start..period.end))));
-    }
-    words.extend(pricing_flags(read));
-    let paths = [
-        ("--ip-ranges", &read.billing.ip_ranges),
-        ("--prices", &read.billing.prices),
-        ("--config", &context.global.config),
-    ];
-    words.extend(paths.into_iter().filter_map(|(name, path)| Some(flag(name, path.as_ref()?.display()))));
-    words.extend(context.global.tz.map(|zone| flag("--tz", zone)));
-    words.extend(context.global.s3.endpoint_url.as_ref().map(|url| flag("--endpoint-url", url)));
-    words.join(" ")
-}
-
 /// What stores know of late logs: in this period, and in earlier days.
 fn late_logs(reading: &Reading, period: &Span) -> (Vec<Note>, serde_json::Value) {
     let (mut added, mut late) = (BTreeMap::new(), 0);
     for manifest in reading.logs.stores.iter().map(|store| &store.manifest) {
-        let days =
-            manifest.days.iter().filter(|(date, _)| !calendar::overlap(&date.span(), period).is_empty());
-        late += days
-            .flat_map(|(_, day)| &day.delays[DELAY_LIMITS.partition_point(|&limit| limit <= DAY)..])
-            .sum::<u64>();
+        late += manifest.days_in(period).map(Day::records_over_a_day_late).sum::<u64>();
         let since = manifest.synced_at.unwrap_or(0) - RECENT;
         for addition in manifest
             .additions
@@ -97,24 +42,59 @@ fn late_logs(reading: &Reading, period: &Span) -> (Vec<Note>, serde_json::Value)
     let additions = added.iter().rev().map(|(day, (records, bytes))| {
         format!("{} ({}) to {day}", counted(*records, "record"), units::bytes(*bytes as f64))
     });
-    let notes = match reading.logs.stores.is_empty() {
-        true => vec![
-            "Late logs count in the day of their requests, if they had arrived when this was made.".into(),
-        ],
-        false if added.is_empty() => vec![
-            format!("{} of this period came over a day late.", counted(late, "record")),
-            "The latest syncs added nothing to earlier days.".into(),
-        ],
-        false => vec![
-            format!("{} of this period came over a day late.", counted(late, "record")),
-            format!("Late logs in the latest syncs added {}.", some_of(additions)),
-        ],
+    let in_period = format!("{} of this period came over a day late.", counted(late, "record"));
+    let notes = if reading.logs.stores.is_empty() {
+        vec!["Late logs count in the day of their requests, if they had arrived when this was made.".into()]
+    } else if added.is_empty() {
+        vec![in_period, "The latest syncs added nothing to earlier days.".into()]
+    } else {
+        vec![in_period, format!("Late logs in the latest syncs added {}.", some_of(additions))]
     };
     let facts = added
         .iter()
         .map(|(day, (records, bytes))| json!({ "day": day, "records": records, "bytes_sent": bytes }))
         .collect();
     (notes.into_iter().map(Note::remark).collect(), facts)
+}
+
+/// What the page says above its figures.
+fn alerts(report: &Report, summary: &Summary, is_provisional: bool) -> Vec<String> {
+    let mut alerts = Vec::new();
+    if !summary.failures.is_empty() {
+        let unread = counted(summary.failures.len() as u64, "source");
+        alerts.push(format!("Partial: {unread} could not be read, so every figure may be too low."));
+    }
+    if is_provisional {
+        alerts.push("Provisional: logs for this period may still be arriving.".into());
+    }
+    if report.sections.is_empty() && summary.failures.is_empty() {
+        alerts.push("The logs hold no record for this period.".into());
+    }
+    alerts
+}
+
+/// `summary.md` quotes the first two: the basis of the charges, and the counts.
+fn trust(reading: &Reading, summary: &Summary, remarks: &[Note], late: Vec<Note>) -> Vec<Note> {
+    let counts = format!(
+        "{} read: {}, {} dropped, {}, and {} that could be read in another way.",
+        counted(summary.lines, "line"),
+        counted(summary.records, "record"),
+        counted(summary.duplicates, "duplicate"),
+        counted(summary.rejects, "reject"),
+        units::count(summary.ambiguous)
+    );
+    let mut trust = vec![remarks[0].clone(), Note::remark(counts)];
+    if !summary.failures.is_empty() {
+        let unread = some_of(summary.failures.iter().map(|failure| &failure.name));
+        trust.push(Note::warning(format!("Not read in full: {unread}.")));
+    }
+    trust.extend(late);
+    trust.extend(reading.source_notes(summary));
+    trust.extend_from_slice(&remarks[1..]);
+    trust.push(Note::remark(
+        "AWS delivers access logs on a best-effort basis, so a few requests may be missing.".into(),
+    ));
+    trust
 }
 
 fn frame<'a>(
@@ -125,60 +105,37 @@ fn frame<'a>(
     remarks: &[Note],
 ) -> Frame<'a> {
     let (zone, period) = (reading.context.zone, report.period.clone().unwrap_or(ALWAYS));
-    let known_until = reading
-        .logs
-        .stores
-        .iter()
-        .map(|store| store.manifest.synced_at.unwrap_or(0))
-        .fold(calendar::now(), i64::min);
+    let syncs = reading.logs.stores.iter().map(|store| store.manifest.synced_at.unwrap_or(0));
+    let known_until = syncs.fold(calendar::now(), i64::min);
     let is_provisional = report.period.is_some() && known_until < period.end + SETTLING;
-    let unread = some_of(summary.failures.iter().map(|failure| &failure.name));
-    let is_empty = report.sections.is_empty() && unread.is_empty();
-    let alerts = [
-        (!unread.is_empty()).then(|| {
-            format!(
-                "Partial: {} could not be read, so every figure may be too low.",
-                counted(summary.failures.len() as u64, "source")
-            )
-        }),
-        is_provisional.then(|| "Provisional: logs for this period may still be arriving.".into()),
-        is_empty.then(|| "The logs hold no record for this period.".into()),
-    ];
-    let Summary { lines, records, duplicates, rejects, ambiguous, .. } = *summary;
-    let counts = format!(
-        "{} read: {}, {} dropped, {}, and {} that could be read in another way.",
-        counted(lines, "line"),
-        counted(records, "record"),
-        counted(duplicates, "duplicate"),
-        counted(rejects, "reject"),
-        units::count(ambiguous)
-    );
     let (late, additions) = late_logs(reading, &period);
-    let mut trust = vec![remarks[0].clone(), Note::remark(counts)];
-    trust.extend((!unread.is_empty()).then(|| Note::warning(format!("Not read in full: {unread}."))));
-    trust.extend(late.into_iter().chain(reading.source_notes(summary)).chain(remarks[1..].iter().cloned()));
-    trust.push(Note::remark(
-        "AWS delivers access logs on a best-effort basis, so a few requests may be missing.".into(),
-    ));
-    let against =
-        report.before.as_ref().map_or("There is no earlier period to compare with".into(), |(before, _)| {
-            format!("Against {}", calendar::describe(before, zone))
-        });
-    let bounds = |span: &Span| json!({ "from": calendar::rfc3339(span.start, zone), "to": calendar::rfc3339(span.end, zone) });
+    let against = match &report.before {
+        Some((before, _)) => format!("Against {}", calendar::describe(before, zone)),
+        None => "There is no earlier period to compare with".into(),
+    };
+    let shown = |time| calendar::rfc3339(time, zone);
+    let bounds = |span: &Span| json!({ "from": shown(span.start), "to": shown(span.end) });
     Frame {
         arguments,
         subtitle: format!("{against}. Times are in {zone}, and costs are estimates in USD."),
-        alerts: alerts.into_iter().flatten().collect(),
-        trust,
+        alerts: alerts(report, summary, is_provisional),
+        trust: trust(reading, summary, remarks, late),
         facts: json!({
             "period": report.period.as_ref().map(bounds),
             "previous_period": report.before.as_ref().map(|(before, _)| bounds(before)),
             "time_zone": zone.name(),
             "provisional": is_provisional,
-            "partial": !unread.is_empty(),
+            "partial": !summary.failures.is_empty(),
             "price_date": reading.terms.rules.prices.date,
             "late_additions": additions,
-            "input": { "lines": lines, "records": records, "duplicates": duplicates, "rejects": rejects, "ambiguous": ambiguous, "unread": summary.failures },
+            "input": {
+                "lines": summary.lines,
+                "records": summary.records,
+                "duplicates": summary.duplicates,
+                "rejects": summary.rejects,
+                "ambiguous": summary.ambiguous,
+                "unread": summary.failures,
+            },
         }),
     }
 }
@@ -195,7 +152,7 @@ pub(super) fn run(
     let plan = Plan::new(&reading.period, context.zone);
     let (inquiry, groupings) =
         (Inquiry { period: plan.scanned_period(), ..reading.inquiry() }, plan.groupings()?);
-    let tally = reading.scan(|| Tally::run(&inquiry, &groupings, true), |tally| &tally.findings)?;
+    let tally = reading.tally(&inquiry, &groupings, true)?;
     let (summary, pricing) = (&tally.findings.summary, Pricing::new(inquiry.rules, &tally.findings));
     reading.require_aws(summary)?;
     let remarks =
@@ -204,7 +161,7 @@ pub(super) fn run(
     if exit == Exit::Failed {
         bail!("the report in {out} was left as it was");
     }
-    let (report, arguments) = (plan.report(&tally, &pricing)?, arguments(reading));
+    let (report, arguments) = (plan.report(&tally, &pricing)?, replay::arguments(reading));
     let files = files(
         &report,
         &frame(reading, &arguments, &report, summary, &remarks),

@@ -17,6 +17,8 @@ use crate::units;
 const LEAST_SHARE: f64 = 0.15;
 const ENOUGH: f64 = 0.8;
 const CAUSES_PER_COLUMN: usize = 3;
+const CAUSES_IN_A_PHRASE: usize = 4;
+const LONGEST_VALUE: usize = 120;
 
 const MEASURES: [Measure; 4] = [Measure::Requests, Measure::BytesSent, Measure::Errors, Measure::Cost];
 
@@ -83,7 +85,7 @@ pub(crate) fn relative(before: f64, after: f64) -> String {
 }
 
 impl Measure {
-    pub(super) fn for_people(self, value: i128) -> String {
+    fn for_people(self, value: i128) -> String {
         match self {
             Self::Cost => units::dollars(Money(value)),
             Self::BytesSent => units::bytes(value as f64),
@@ -214,25 +216,26 @@ impl Comparison {
         Ok(Sheet::plain(Self::frame(&movers, 0..self.shown)?))
     }
 
+    /// The greatest cause in each of a few columns, as a phrase.
+    fn why(&self, causes: &[Mover], index: usize) -> String {
+        let by_column = causes.chunk_by(|one, other| one.dimension == other.dimension);
+        let mut leading: Vec<_> =
+            by_column.map(|alike| &alike[0]).filter(|cause| cause.value.is_some()).collect();
+        leading.sort_by(|one, other| self.share(other, index).total_cmp(&self.share(one, index)));
+        let named = leading.iter().take(CAUSES_IN_A_PHRASE).map(|cause| {
+            let column = cause.dimension.replace("remote_ip", "address");
+            let value: String = cause.value.unwrap_or_default().chars().take(LONGEST_VALUE).collect();
+            let change = change(cause.pair, index);
+            let sign = if change > 0 { "+" } else { "" };
+            format!("{column} {value} ({sign}{})", MEASURES[index].for_people(change))
+        });
+        named.collect::<Vec<_>>().join(", ")
+    }
+
     pub(crate) fn shifts(&self) -> Result<Vec<Shift>> {
         let shift = |(index, measure): (usize, Measure)| {
             let ([before, after], causes) = (self.total.map(|sums| sums[index]), self.causes(index));
             let shares: Vec<_> = causes.iter().map(|cause| self.share(cause, index)).collect();
-            let mut leading: Vec<_> = causes
-                .chunk_by(|one, other| one.dimension == other.dimension)
-                .map(|alike| &alike[0])
-                .collect();
-            leading.retain(|cause| cause.value.is_some());
-            leading.sort_by(|one, other| self.share(other, index).total_cmp(&self.share(one, index)));
-            let named = leading.iter().take(4).map(|cause| {
-                let sign = if change(cause.pair, index) > 0 { "+" } else { "" };
-                let value: String = cause.value.unwrap_or_default().chars().take(120).collect();
-                format!(
-                    "{} {value} ({sign}{})",
-                    cause.dimension.replace("remote_ip", "address"),
-                    measure.for_people(change(cause.pair, index))
-                )
-            });
             let trend = relative(before as f64, after as f64);
             Ok(Shift {
                 headline: format!(
@@ -241,7 +244,7 @@ impl Comparison {
                     measure.for_people(before),
                     measure.for_people(after)
                 ),
-                why: named.collect::<Vec<_>>().join(", "),
+                why: self.why(&causes, index),
                 causes: Sheet::plain(
                     Self::frame(&causes, std::iter::once(index))?
                         .hstack(&[Column::new("share".into(), shares)])?,

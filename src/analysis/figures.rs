@@ -1,18 +1,16 @@
 //! A tally's rows to figures by the user's columns: summed exactly, ranked, and rounded last.
 
-use std::str::FromStr;
-
 use anyhow::Result;
 use polars::prelude::{
-    self as pl, DataFrame, DataType, Expr, Int128Chunked, IntoColumn, IntoLazy, SortMultipleOptions, col,
-    lit, when,
+    self as pl, DataFrame, DataType, Expr, Int128Chunked, IntoColumn, IntoLazy, col, lit, when,
 };
 
 use super::inquiry::distinct;
+use super::order::sorted;
 use super::pricing::{decimals, quantities};
-use super::{Grouping, Measure, Pricing, Sheet, Tally};
+use super::{Grouping, Measure, Order, Pricing, Sheet, Tally};
 use crate::billing::Money;
-use crate::mistake::{mistake, suggestion};
+use crate::mistake::mistake;
 use crate::table::Column;
 
 /// A column to group by, named as it was typed.
@@ -22,18 +20,11 @@ pub(crate) struct Dimension {
     pub(crate) column: Column,
 }
 
-/// What `--sort` takes: `COLUMN`, `COLUMN:asc` or `COLUMN:desc`.
-#[derive(Debug, Clone)]
-pub(crate) struct Order {
-    column: String,
-    descending: Option<bool>,
-}
-
 /// One row for each group. Money is still in its exact units.
 #[derive(Clone)]
 pub(crate) struct Figures {
     pub(super) sums: DataFrame,
-    pub(super) dimensions: Vec<Dimension>,
+    dimensions: Vec<Dimension>,
     measures: Vec<Measure>,
 }
 
@@ -52,56 +43,8 @@ impl Dimension {
     }
 }
 
-impl FromStr for Order {
-    type Err = std::convert::Infallible;
-
-    fn from_str(text: &str) -> Result<Self, Self::Err> {
-        Ok(match text.rsplit_once([':', ' ']).map(|(column, way)| (column, way.to_lowercase())) {
-            Some((column, way)) if way == "asc" || way == "desc" => {
-                Self { column: column.into(), descending: Some(way == "desc") }
-            }
-            _ => Self { column: text.into(), descending: None },
-        })
-    }
-}
-
-impl Order {
-    pub(crate) fn is_about(&self, rows: &DataFrame) -> bool {
-        rows.get_column_names().iter().any(|name| name.eq_ignore_ascii_case(&self.column))
-    }
-
-    /// The column, and whether it descends: figures do by default, and the first `keys` columns rise.
-    pub(crate) fn resolve(&self, rows: &DataFrame, keys: usize) -> Result<(String, bool)> {
-        let names = rows.get_column_names();
-        match names.iter().position(|name| name.eq_ignore_ascii_case(&self.column)) {
-            Some(index) => Ok((
-                names[index].to_string(),
-                self.descending.unwrap_or(index >= keys && rows.dtypes()[index].is_numeric()),
-            )),
-            None => {
-                let names: Vec<_> = names.iter().map(|name| name.as_str()).collect();
-                let hint = suggestion(&self.column, names.iter().copied());
-                Err(mistake!(
-                    "--sort: the result has no column `{}`.{hint} It has {}",
-                    self.column,
-                    names.join(", ")
-                ))
-            }
-        }
-    }
-}
-
-pub(super) fn sorted(rows: &DataFrame, keys: Vec<(String, bool)>) -> Result<DataFrame> {
-    let (names, descending): (Vec<_>, Vec<_>) = keys.into_iter().unzip();
-    let options = SortMultipleOptions::new()
-        .with_order_descending_multi(descending)
-        .with_nulls_last(true)
-        .with_maintain_order(true);
-    Ok(if names.is_empty() { rows.clone() } else { rows.sort(names, options)? })
-}
-
 /// Adds up the figures of rows that agree in `keys`.
-pub(super) fn summed(rows: DataFrame, keys: &[String], figures: &[&str]) -> Result<DataFrame> {
+fn summed(rows: DataFrame, keys: &[String], figures: &[&str]) -> Result<DataFrame> {
     let sums: Vec<Expr> = figures.iter().map(|&name| col(name).sum()).collect();
     // This build of polars groups by a decimal only beside another key.
     let beside = keys.iter().filter(|key| rows.column(key).is_ok_and(|key| key.dtype().is_decimal())).take(1);
@@ -182,7 +125,7 @@ impl Figures {
         ))
     }
 
-    pub(super) fn labels(&self) -> Vec<String> {
+    fn labels(&self) -> Vec<String> {
         self.dimensions.iter().map(|dimension| dimension.label.clone()).collect()
     }
 
@@ -191,7 +134,7 @@ impl Figures {
     }
 
     /// The same figures by fewer columns.
-    pub(crate) fn regrouped(&self, labels: &[&str]) -> Result<Self> {
+    pub(super) fn regrouped(&self, labels: &[&str]) -> Result<Self> {
         let dimensions = Dimension::parse_all(labels)?;
         let coarser = Self { dimensions, ..self.clone() };
         Ok(Self { sums: self.sum(self.sums.clone(), &coarser.labels())?, ..coarser })
@@ -267,13 +210,9 @@ impl Figures {
             .iter()
             .filter(|dimension| dimension.column.is_calendar())
             .map(|dimension| (dimension.label.clone(), false));
-        let mut keys: Vec<_> = chosen.into_iter().chain(in_time).collect();
-        for (name, descending) in [(lead.name().to_owned(), true)]
-            .into_iter()
-            .chain(labels.iter().map(|label| (label.clone(), false)))
-        {
-            keys.push((name, descending));
-        }
+        let by_lead = [(lead.name().to_owned(), true)];
+        let by_name = labels.iter().map(|label| (label.clone(), false));
+        let mut keys: Vec<_> = chosen.into_iter().chain(in_time).chain(by_lead).chain(by_name).collect();
         let mut seen = std::collections::HashSet::new();
         keys.retain(|(name, _)| seen.insert(name.clone()));
         let rows = sorted(&rows, keys)?;
@@ -286,12 +225,5 @@ impl Figures {
             other: (rest.height() > 0).then(|| together(rest)).transpose()?,
             total: Some(together(rows)?),
         })
-    }
-}
-
-impl Sheet {
-    pub(crate) fn sorted(self, order: Option<&Order>) -> Result<Self> {
-        let keys = order.map(|order| order.resolve(&self.rows, self.keys)).transpose()?;
-        Ok(Self { rows: sorted(&self.rows, keys.into_iter().collect())?, ..self })
     }
 }

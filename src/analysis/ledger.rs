@@ -6,7 +6,7 @@ use anyhow::Result;
 use polars::df;
 use polars::prelude::{DataFrame, IdxCa, IdxSize};
 
-use super::figures::sorted;
+use super::order::sorted;
 use super::pricing::{decimals, quantities};
 use super::{Dimension, Grouping, Pricing, Sheet, Tally};
 use crate::billing::{Assessment, Item, Money};

@@ -6,7 +6,9 @@ pub(crate) struct NamedQuery {
 }
 
 macro_rules! library {
-    ($($name:literal)*) => { &[$(NamedQuery { name: $name, sql: include_str!(concat!("../../queries/", $name, ".sql")) }),*] };
+    ($($name:literal)*) => {
+        &[$(NamedQuery { name: $name, sql: include_str!(concat!("../../queries/", $name, ".sql")) }),*]
+    };
 }
 
 pub(crate) const QUERIES: &[NamedQuery] = library!(

@@ -79,6 +79,13 @@ impl<'a> Pricing<'a> {
         Ok(rows.vstack(&extra.drop_nulls(Some(&[name]))?)?)
     }
 
+    /// Whoever pays it.
+    fn record_cost(&self, kind: i64, bytes_sent: i64) -> Money {
+        let record = Quantities { records: 1, bytes_sent, bytes_moved: 0 };
+        let cost = |kind: i64| self.charges[kind as usize].cost(record);
+        cost(kind) + self.twins.get(&kind).map_or(Money::ZERO, |&twin| cost(twin))
+    }
+
     /// A billing column for rows that have the numbers of their kinds.
     pub(super) fn column(&self, column: BillingColumn, rows: &DataFrame) -> Result<pl::Column> {
         let kinds = integers(rows, &Column::Traffic.name())?;
@@ -88,21 +95,9 @@ impl<'a> Pricing<'a> {
             BillingColumn::Payer => |assessment| assessment.payer,
             BillingColumn::PaidBy => |assessment| assessment.paid_by(),
             BillingColumn::Cost | BillingColumn::Customer => {
-                let cost = |(kind, bytes_sent): (i64, i64)| {
-                    let charges = [Some(&kind), self.twins.get(&kind)]
-                        .into_iter()
-                        .flatten()
-                        .map(|&kind| &self.charges[kind as usize]);
-                    charges
-                        .map(|charge| charge.cost(Quantities { records: 1, bytes_sent, bytes_moved: 0 }))
-                        .sum::<Money>()
-                        .fine()
-                };
-                return Ok(decimals(
-                    "",
-                    kinds.into_iter().zip(integers(rows, "bytes_sent")?).map(cost).collect(),
-                    Money::FINE_PLACES,
-                ));
+                let records = kinds.into_iter().zip(integers(rows, "bytes_sent")?);
+                let costs = records.map(|(kind, bytes_sent)| self.record_cost(kind, bytes_sent).fine());
+                return Ok(decimals("", costs.collect(), Money::FINE_PLACES));
             }
         };
         let by_kind = StringChunked::from_iter_options(

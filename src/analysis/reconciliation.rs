@@ -13,6 +13,21 @@ use crate::calendar::{self, Span};
 use crate::units;
 
 const COMPARED: &str = "compared";
+const STORAGE_LENS: &str = "Storage Lens";
+const NO_BUCKET: &str = "calls to no bucket";
+/// Of the usage types that a log can be priced to.
+const LOGGED_ENDINGS: [&str; 8] =
+    ["-Tier1", "-Tier2", "-Tier3", "-Tier4", "-Out-Bytes", "Retrieval-SIA", "Retrieval-ZIA", "Retrieval-GIR"];
+/// Parts of the names of calls that go to an account.
+const ACCOUNT_OPERATIONS: [&str; 7] = [
+    "ListAllMyBuckets",
+    "MRAP",
+    "AccountPublicAccessBlock",
+    "AccessPoint",
+    "AccessGrant",
+    "Job",
+    "ListDirectoryBuckets",
+];
 
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
 struct Key {
@@ -40,44 +55,23 @@ pub(crate) struct Reconciliation {
     has_costs: bool,
 }
 
+/// Why no bucket's log can hold the line, if none can.
 fn apart(line: &BillLine) -> Option<&'static str> {
     let usage = |marks: &[&str]| marks.iter().any(|mark| line.usage_type.contains(mark));
     let operation = |marks: &[&str]| marks.iter().any(|mark| line.operation.contains(mark));
-    let is_in_logs = [
-        "-Tier1",
-        "-Tier2",
-        "-Tier3",
-        "-Tier4",
-        "-Out-Bytes",
-        "Retrieval-SIA",
-        "Retrieval-ZIA",
-        "Retrieval-GIR",
+    let is_logged = LOGGED_ENDINGS.iter().any(|end| line.usage_type.ends_with(end));
+    let reasons = [
+        (!line.is_usage, "tax, credits and fees"),
+        (usage(&["Lens"]) || operation(&["Lens"]), STORAGE_LENS),
+        (usage(&["Storage", "EarlyDelete", "Monitoring", "Inventory"]), "storage"),
+        (operation(&ACCOUNT_OPERATIONS), NO_BUCKET),
+        (usage(&["-In-Bytes"]), "transfer in"),
+        (
+            operation(&["Restore"]) || usage(&["ABytes", "MRAP", "S3RTC"]) || !is_logged,
+            "not priced from a log",
+        ),
     ];
-    Some(match () {
-        () if !line.is_usage => "tax, credits and fees",
-        () if usage(&["Lens"]) || operation(&["Lens"]) => "Storage Lens",
-        () if usage(&["Storage", "EarlyDelete", "Monitoring", "Inventory"]) => "storage",
-        () if operation(&[
-            "ListAllMyBuckets",
-            "MRAP",
-            "AccountPublicAccessBlock",
-            "AccessPoint",
-            "AccessGrant",
-            "Job",
-            "ListDirectoryBuckets",
-        ]) =>
-        {
-            "calls to no bucket"
-        }
-        () if usage(&["-In-Bytes"]) => "transfer in",
-        () if operation(&["Restore"])
-            || usage(&["ABytes", "MRAP", "S3RTC"])
-            || !is_in_logs.iter().any(|end| line.usage_type.ends_with(end)) =>
-        {
-            "not priced from a log"
-        }
-        () => return None,
-    })
+    reasons.into_iter().find_map(|(holds, reason)| holds.then_some(reason))
 }
 
 fn unit(key: &Key) -> Unit {
@@ -202,7 +196,7 @@ impl Reconciliation {
     pub(crate) fn apart(&self) -> Result<Sheet> {
         let mut sums: BTreeMap<Key, Sides> = BTreeMap::new();
         for (key, sides) in self.rows.iter().filter(|(key, _)| key.apart.is_some()) {
-            let names_calls = matches!(key.apart, Some("calls to no bucket" | "Storage Lens"));
+            let names_calls = matches!(key.apart, Some(NO_BUCKET | STORAGE_LENS));
             let operation = key.operation.clone().filter(|_| names_calls);
             sums.entry(Key {
                 apart: key.apart,

@@ -67,6 +67,21 @@ fn letters(name: &str) -> String {
     name.chars().filter(char::is_ascii_alphanumeric).collect::<String>().to_lowercase()
 }
 
+/// The header, and how many lines stand above it. Excel can start a file with `sep=;`, and people add titles.
+fn header_line(content: &mut impl BufRead) -> Result<(Vec<u8>, u64)> {
+    let mut lines_before = 0;
+    loop {
+        let mut line = Vec::new();
+        content.take(MAX_HEADER_BYTES).read_until(b'\n', &mut line)?;
+        let names = letters(&String::from_utf8_lossy(&line));
+        let is_header = names.contains("usagetype") || names.contains("productcode");
+        if is_header || line.is_empty() || lines_before == MAX_TITLE_LINES {
+            return Ok((line, lines_before));
+        }
+        lines_before += 1;
+    }
+}
+
 impl Cells {
     pub(super) fn read(content: impl Read) -> Result<Self> {
         let (mut content, mut start) = (BufReader::new(content), Vec::new());
@@ -122,16 +137,7 @@ impl Cells {
     }
 
     fn from_csv(mut content: impl BufRead) -> Result<Self> {
-        let (mut first, mut lines_before) = (Vec::new(), 0);
-        // Excel can start a file with `sep=;`, and people put titles above the header.
-        while content.by_ref().take(MAX_HEADER_BYTES).read_until(b'\n', &mut first)? > 0
-            && !["usagetype", "productcode"]
-                .iter()
-                .any(|name| letters(&String::from_utf8_lossy(&first)).contains(name))
-            && lines_before < MAX_TITLE_LINES
-        {
-            (first, lines_before) = (Vec::new(), lines_before + 1);
-        }
+        let (first, lines_before) = header_line(&mut content)?;
         let count = |separator: &u8| first.iter().filter(|&byte| byte == separator).count();
         let separator = [b'|', b'\t', b';', b','].into_iter().max_by_key(count).unwrap_or(b',');
         let is_as_aws_wrote = first.windows(11).any(|words| words == b", StartTime");

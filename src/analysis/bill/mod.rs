@@ -5,11 +5,11 @@ mod notation;
 
 use std::io::Read;
 
-use anyhow::{Context, Result, anyhow, bail};
+use anyhow::{Context, Result, anyhow};
 
 use crate::billing::{BYTES_PER_GB, divide_half_even};
 use crate::calendar::{self, Span};
-use cells::{Cells, Field};
+use cells::{Cells, Field, Row};
 pub(crate) use notation::{DateOrder, DecimalMark, Notation};
 
 /// The decimal places of quantities and costs: enough for one byte in GB.
@@ -41,6 +41,36 @@ pub(super) fn is_volume(usage_type: &str) -> bool {
     usage_type.contains("Byte") || (usage_type.contains("Retrieval") && !usage_type.contains("Requests"))
 }
 
+impl BillLine {
+    fn read(row: &Row, order: DateOrder, mark: DecimalMark, is_usage_report: bool) -> Result<Self, String> {
+        let wrong = |field, what| format!("`{}` is not {what}", row.get(field));
+        let time = |field| notation::time(row.get(field), order).ok_or_else(|| wrong(field, "a date"));
+        let number = |field| notation::number(row.get(field), mark).ok_or_else(|| wrong(field, "a number"));
+        let currency = row.get(Field::Currency);
+        if !matches!(currency, "" | "USD") {
+            return Err(format!("the bill is in {currency}, and the prices are in USD"));
+        }
+        let (usage_type, start) = (row.get(Field::UsageType), time(Field::Start)?);
+        let is_usage = matches!(&*row.get(Field::LineType).to_lowercase(), "" | "usage" | "discountedusage");
+        if is_usage && (usage_type.is_empty() || !usage_type.bytes().all(|byte| byte.is_ascii_graphic())) {
+            return Err(wrong(Field::UsageType, "a usage type"));
+        } else if is_usage && row.get(Field::Quantity).is_empty() {
+            return Err(wrong(Field::Quantity, "a quantity"));
+        }
+        let per_unit = if is_usage_report && is_volume(usage_type) { BYTES_PER_GB } else { 1 };
+        let resource = row.get(Field::Resource);
+        Ok(Self {
+            bucket: resource.rsplit(":::").next().filter(|bucket| !bucket.is_empty()).map(Into::into),
+            span: start..time(Field::End)?.max(start + 1),
+            usage_type: usage_type.into(),
+            operation: row.get(Field::Operation).into(),
+            is_usage,
+            quantity: divide_half_even(number(Field::Quantity)?, per_unit),
+            cost: if is_usage_report { None } else { Some(number(Field::Cost)?) },
+        })
+    }
+}
+
 impl Bill {
     /// Adds the S3 rows of one file, which is unpacked already.
     pub(crate) fn add(&mut self, name: &str, content: impl Read, notation: Notation) -> Result<()> {
@@ -59,41 +89,8 @@ impl Bill {
         let (order, mark) =
             order.and_then(|order| Ok((order, mark?))).map_err(|cause| anyhow!("{name}, {cause}"))?;
         for row in &cells.rows {
-            let wrong =
-                |field, what| anyhow!("{name}, line {}: `{}` is not {what}", row.number, row.get(field));
-            let time = |field| notation::time(row.get(field), order).ok_or_else(|| wrong(field, "a date"));
-            let number =
-                |field| notation::number(row.get(field), mark).ok_or_else(|| wrong(field, "a number"));
-            if !matches!(row.get(Field::Currency), "" | "USD") {
-                bail!(
-                    "{name}, line {}: the bill is in {}, and the prices are in USD",
-                    row.number,
-                    row.get(Field::Currency)
-                );
-            }
-            let (usage_type, start) = (row.get(Field::UsageType), time(Field::Start)?);
-            let is_usage =
-                matches!(&*row.get(Field::LineType).to_lowercase(), "" | "usage" | "discountedusage");
-            if is_usage && (usage_type.is_empty() || !usage_type.bytes().all(|byte| byte.is_ascii_graphic()))
-            {
-                return Err(wrong(Field::UsageType, "a usage type"));
-            } else if is_usage && row.get(Field::Quantity).is_empty() {
-                return Err(wrong(Field::Quantity, "a quantity"));
-            }
-            let is_in_bytes = cells.is_usage_report && is_volume(usage_type);
-            let resource = row.get(Field::Resource);
-            self.lines.push(BillLine {
-                bucket: resource.rsplit(":::").next().filter(|bucket| !bucket.is_empty()).map(Into::into),
-                span: start..time(Field::End)?.max(start + 1),
-                usage_type: usage_type.into(),
-                operation: row.get(Field::Operation).into(),
-                is_usage,
-                quantity: divide_half_even(
-                    number(Field::Quantity)?,
-                    if is_in_bytes { BYTES_PER_GB } else { 1 },
-                ),
-                cost: (!cells.is_usage_report).then(|| number(Field::Cost)).transpose()?,
-            });
+            let line = BillLine::read(row, order, mark, cells.is_usage_report);
+            self.lines.push(line.map_err(|cause| anyhow!("{name}, line {}: {cause}", row.number))?);
         }
         self.truncations
             .extend(cells.truncation.map(|warning| format!("{name} ends with a warning: {warning}")));

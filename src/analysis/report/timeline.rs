@@ -49,6 +49,10 @@ pub(super) struct Timeline {
     buckets: Vec<(String, Vec<[f64; MEASURES.len()]>)>,
 }
 
+fn index_of(measure: Measure) -> usize {
+    MEASURES.iter().position(|&summed| summed == measure).expect("only summed measures are drawn")
+}
+
 impl Step {
     /// Its name, and the formats of a step's long and short name.
     fn words(self) -> (&'static str, &'static str, &'static str) {
@@ -111,7 +115,7 @@ impl Timeline {
         }
         let mut ranked: Vec<_> = by_bucket.into_iter().collect();
         ranked.sort_by_cached_key(|(_, steps)| {
-            std::cmp::Reverse(steps.iter().map(|sums| sums[0]).sum::<i128>())
+            std::cmp::Reverse(steps.iter().map(|sums| sums[index_of(Measure::Cost)]).sum::<i128>())
         });
         let others =
             ranked.split_off(if ranked.len() > BUCKETS_DRAWN + 1 { BUCKETS_DRAWN } else { ranked.len() });
@@ -120,9 +124,10 @@ impl Timeline {
             ("other buckets".into(), all)
         }));
         let drawn = |sums: [i128; MEASURES.len()]| {
-            std::array::from_fn(
-                |index| if index == 0 { Money(sums[0]).approximate() } else { sums[index] as f64 },
-            )
+            std::array::from_fn(|index| match MEASURES[index] {
+                Measure::Cost => Money(sums[index]).approximate(),
+                _ => sums[index] as f64,
+            })
         };
         let buckets =
             ranked.into_iter().map(|(name, steps)| (name, steps.into_iter().map(drawn).collect())).collect();
@@ -153,30 +158,31 @@ impl Timeline {
     }
 
     pub(super) fn by_bucket(&self, title: &str, measure: Measure) -> Chart {
-        let (index, scale) = match measure {
-            Measure::Cost => (0, Scale::Money),
-            Measure::BytesSent => (1, Scale::Bytes),
-            _ => (2, Scale::Count),
+        let scale = match measure {
+            Measure::Cost => Scale::Money,
+            Measure::BytesSent => Scale::Bytes,
+            _ => Scale::Count,
         };
-        self.chart(
-            title,
-            scale,
-            self.buckets
-                .iter()
-                .map(|(name, steps)| (name.clone(), steps.iter().map(|sums| sums[index]).collect()))
-                .collect(),
-        )
+        let index = index_of(measure);
+        let series = self
+            .buckets
+            .iter()
+            .map(|(name, steps)| (name.clone(), steps.iter().map(|sums| sums[index]).collect()));
+        self.chart(title, scale, series.collect())
     }
 
     pub(super) fn error_rates(&self) -> Chart {
-        let sum =
-            |step: usize, index: usize| self.buckets.iter().map(|(_, steps)| steps[step][index]).sum::<f64>();
-        let rates =
-            |index| (0..self.starts.len()).map(|step| sum(step, index) / sum(step, 2).max(1.0)).collect();
-        self.chart(
-            "Error rate",
-            Scale::Share,
-            vec![("client errors (4xx)".into(), rates(3)), ("server errors (5xx)".into(), rates(4))],
-        )
+        let sum = |step: usize, measure| -> f64 {
+            self.buckets.iter().map(|(_, steps)| steps[step][index_of(measure)]).sum()
+        };
+        let rates = |name: &str, errors| {
+            let rate = |step| sum(step, errors) / sum(step, Measure::Requests).max(1.0);
+            (name.into(), (0..self.starts.len()).map(rate).collect())
+        };
+        let series = vec![
+            rates("client errors (4xx)", Measure::ClientErrors),
+            rates("server errors (5xx)", Measure::ServerErrors),
+        ];
+        self.chart("Error rate", Scale::Share, series)
     }
 }

@@ -92,7 +92,8 @@ impl VisitorMut for Lifter<'_> {
 impl Engine {
     pub(crate) fn new(logs: DataFrame, zone: Tz) -> Self {
         let scalars = Scalars::default();
-        let context = SQLContext::new().with_function_registry(Arc::new(Registry(zone, scalars.clone())));
+        let context =
+            SQLContext::new().with_function_registry(Arc::new(Registry { zone, scalars: scalars.clone() }));
         context.register("logs", logs.lazy());
         Self { context, lifted: 0, scalars }
     }
@@ -149,7 +150,9 @@ impl Engine {
                 column.extend_constant(AnyValue::Null, 1)?.head(Some(1))
             }
             _ => {
-                polars_bail!(SQLInterface: "a subquery that stands for a value must give one column and one row")
+                polars_bail!(
+                    SQLInterface: "a subquery that stands for a value must give one column and one row"
+                )
             }
         };
         let mut scalars = lock(&self.scalars);

@@ -36,19 +36,84 @@ pub(crate) struct Function {
     run: fn(&[Column], Tz) -> PolarsResult<Column>,
 }
 
-#[rustfmt::skip]
 pub(crate) static FUNCTIONS: [Function; 12] = [
-    Function { name: "date_trunc", usage: "date_trunc('hour', time)", arity: 2..=2, result: Kind::Time, run: date_trunc },
-    Function { name: "regexp_extract", usage: "regexp_extract(text, 'pattern', group)", arity: 2..=3, result: Kind::Text, run: regexp_extract },
-    Function { name: "key_prefix", usage: "key_prefix(key, depth)", arity: 1..=2, result: Kind::Text, run: key_prefix },
-    Function { name: "uri_param", usage: "uri_param(request_uri, 'name')", arity: 2..=2, result: Kind::Text, run: uri_param },
-    Function { name: "url_decode", usage: "url_decode(text)", arity: 1..=1, result: Kind::Text, run: url_decode },
-    Function { name: "cidr_match", usage: "cidr_match(remote_ip, '10.0.0.0/8')", arity: 2..=2, result: Kind::Boolean, run: cidr_match },
-    Function { name: "listed", usage: "listed(text, 'one,two')", arity: 2..=2, result: Kind::Boolean, run: listed },
-    Function { name: "regexp_replace", usage: "regexp_replace(text, 'pattern', 'replacement')", arity: 2..=3, result: Kind::Text, run: regexp_replace },
-    Function { name: "date_diff", usage: "date_diff('second', earlier, later)", arity: 3..=3, result: Kind::Integer, run: date_diff },
-    Function { name: POSITION, usage: "", arity: 2..=usize::MAX, result: Kind::Integer, run: windows::position },
-    Function { name: WITH_TIES, usage: "", arity: 3..=usize::MAX, result: Kind::Integer, run: windows::with_ties },
+    Function {
+        name: "date_trunc",
+        usage: "date_trunc('hour', time)",
+        arity: 2..=2,
+        result: Kind::Time,
+        run: date_trunc,
+    },
+    Function {
+        name: "regexp_extract",
+        usage: "regexp_extract(text, 'pattern', group)",
+        arity: 2..=3,
+        result: Kind::Text,
+        run: regexp_extract,
+    },
+    Function {
+        name: "key_prefix",
+        usage: "key_prefix(key, depth)",
+        arity: 1..=2,
+        result: Kind::Text,
+        run: key_prefix,
+    },
+    Function {
+        name: "uri_param",
+        usage: "uri_param(request_uri, 'name')",
+        arity: 2..=2,
+        result: Kind::Text,
+        run: uri_param,
+    },
+    Function {
+        name: "url_decode",
+        usage: "url_decode(text)",
+        arity: 1..=1,
+        result: Kind::Text,
+        run: url_decode,
+    },
+    Function {
+        name: "cidr_match",
+        usage: "cidr_match(remote_ip, '10.0.0.0/8')",
+        arity: 2..=2,
+        result: Kind::Boolean,
+        run: cidr_match,
+    },
+    Function {
+        name: "listed",
+        usage: "listed(text, 'one,two')",
+        arity: 2..=2,
+        result: Kind::Boolean,
+        run: listed,
+    },
+    Function {
+        name: "regexp_replace",
+        usage: "regexp_replace(text, 'pattern', 'replacement')",
+        arity: 2..=3,
+        result: Kind::Text,
+        run: regexp_replace,
+    },
+    Function {
+        name: "date_diff",
+        usage: "date_diff('second', earlier, later)",
+        arity: 3..=3,
+        result: Kind::Integer,
+        run: date_diff,
+    },
+    Function {
+        name: POSITION,
+        usage: "",
+        arity: 2..=usize::MAX,
+        result: Kind::Integer,
+        run: windows::position,
+    },
+    Function {
+        name: WITH_TIES,
+        usage: "",
+        arity: 3..=usize::MAX,
+        result: Kind::Integer,
+        run: windows::with_ties,
+    },
     Function { name: INSTANT, usage: "", arity: 1..=1, result: Kind::Time, run: instant },
 ];
 
@@ -224,11 +289,14 @@ fn listed(arguments: &[Column], _: Tz) -> PolarsResult<Column> {
 pub(super) type Scalars = Arc<Mutex<Vec<Column>>>;
 pub(super) const SCALAR: &str = "__scalar_";
 
-pub(super) struct Registry(pub(super) Tz, pub(super) Scalars);
+pub(super) struct Registry {
+    pub(super) zone: Tz,
+    pub(super) scalars: Scalars,
+}
 
 impl Registry {
     fn scalar(&self, name: &str) -> Option<UserDefinedFunction> {
-        let value = lock(&self.1).get(name.strip_prefix(SCALAR)?.parse::<usize>().ok()?)?.clone();
+        let value = lock(&self.scalars).get(name.strip_prefix(SCALAR)?.parse::<usize>().ok()?)?.clone();
         let field = value.field().into_owned();
         let run = move |arguments: &mut [Column]| Ok(value.new_from_index(0, arguments[0].len()));
         let function = UserDefinedFunction::new(
@@ -245,7 +313,7 @@ impl FunctionRegistry for Registry {
     }
 
     fn get_udf(&self, name: &str) -> PolarsResult<Option<UserDefinedFunction>> {
-        let zone = self.0;
+        let zone = self.zone;
         if let Some(scalar) = self.scalar(name) {
             return Ok(Some(scalar));
         }

@@ -7,8 +7,8 @@ use std::ops::ControlFlow;
 
 use polars::prelude::{DataType, LazyFrame, PolarsResult, Schema, col, polars_bail};
 use sqlparser::ast::{
-    Expr, Function, FunctionArg, FunctionArgExpr, FunctionArguments, GroupByExpr, Ident, OrderByKind, Query,
-    Select, SelectItem, SetExpr, VisitMut, VisitorMut,
+    Expr, Function, FunctionArg, FunctionArgExpr, FunctionArguments, GroupByExpr, Ident, OrderBy,
+    OrderByKind, Query, Select, SelectItem, SetExpr, VisitMut, VisitorMut,
 };
 
 use super::engine::{Engine, quoted_name, render};
@@ -63,6 +63,39 @@ impl VisitorMut for Separator<'_> {
         }
         ControlFlow::Continue(())
     }
+}
+
+impl Separator<'_> {
+    /// Rewrites each clause that comes after the grouping, and gives the first loose column.
+    fn separate(&mut self, select: &mut Select, order: Option<&mut OrderBy>) -> Option<String> {
+        let outputs = self.outputs;
+        select.projection = outputs.iter().map(|(name, expr)| aliased(name, expr.clone())).collect();
+        let mut loose = select.projection.visit(self).break_value();
+        for clause in [&mut select.having, &mut select.qualify] {
+            loose = loose.or(clause.visit(self).break_value());
+        }
+        if let Some(OrderByKind::Expressions(order)) = order.map(|order| &mut order.kind) {
+            let is_output = |expr: &Expr| match expr {
+                Expr::Identifier(name) => outputs.iter().any(|(output, _)| *output == name.value),
+                _ => false,
+            };
+            for key in order.iter_mut().filter(|key| !is_output(&key.expr)) {
+                loose = loose.or(key.expr.visit(self).break_value());
+            }
+        }
+        loose
+    }
+}
+
+fn refuse_grouping_sets(group_by: &GroupByExpr) -> PolarsResult<()> {
+    let (GroupByExpr::All(modifiers) | GroupByExpr::Expressions(_, modifiers)) = group_by;
+    let is_set = |key: &Expr| matches!(key, Expr::Rollup(_) | Expr::Cube(_) | Expr::GroupingSets(_));
+    if !modifiers.is_empty() || any_expression(group_by, is_set) {
+        polars_bail!(
+            SQLInterface: "ROLLUP, CUBE and GROUPING SETS are not supported. Join two queries with UNION ALL"
+        );
+    }
+    Ok(())
 }
 
 /// Each item's name and expression, unless one is a `*`.
@@ -128,14 +161,7 @@ impl Engine {
         let Some(outputs) = outputs(select).filter(|_| groups && !select.from.is_empty()) else {
             return Ok(());
         };
-        let (GroupByExpr::All(modifiers) | GroupByExpr::Expressions(_, modifiers)) = &select.group_by;
-        if !modifiers.is_empty()
-            || any_expression(&select.group_by, |key| {
-                matches!(key, Expr::Rollup(_) | Expr::Cube(_) | Expr::GroupingSets(_))
-            })
-        {
-            polars_bail!(SQLInterface: "ROLLUP, CUBE and GROUPING SETS are not supported. Join two queries with UNION ALL");
-        }
+        refuse_grouping_sets(&select.group_by)?;
         let from = select.from.iter().map(render).collect::<Vec<_>>().join(", ");
         let filter = select
             .selection
@@ -147,20 +173,12 @@ impl Engine {
 
         let mut separator =
             Separator { keys: &keys, outputs: &outputs, aggregates: Vec::new(), resolving: Vec::new() };
-        select.projection = outputs.iter().map(|(name, expr)| aliased(name, expr.clone())).collect();
-        let mut loose = select.projection.visit(&mut separator).break_value();
-        for clause in [&mut select.having, &mut select.qualify] {
-            loose = loose.or(clause.visit(&mut separator).break_value());
-        }
-        if let Some(OrderByKind::Expressions(order)) = query.order_by.as_mut().map(|order| &mut order.kind) {
-            let is_output = |expr: &Expr| matches!(expr, Expr::Identifier(name) if outputs.iter().any(|(output, _)| *output == name.value));
-            for key in order.iter_mut().filter(|key| !is_output(&key.expr)) {
-                loose = loose.or(key.expr.visit(&mut separator).break_value());
-            }
-        }
+        let loose = separator.separate(select, query.order_by.as_mut());
         match loose {
             Some(name) if input.contains(&name) => {
-                polars_bail!(SQLInterface: "'{name}' must be in GROUP BY, or inside an aggregate such as min()")
+                polars_bail!(
+                    SQLInterface: "'{name}' must be in GROUP BY, or inside an aggregate such as min()"
+                )
             }
             Some(name) => polars_bail!(ColumnNotFound: "unable to find column \"{name}\""),
             None => {}

@@ -158,7 +158,7 @@ impl Text {
     }
 
     /// Points at the first use of a name.
-    pub(super) fn error_about(&self, name: &str, message: &str) -> anyhow::Error {
+    fn error_about(&self, name: &str, message: &str) -> anyhow::Error {
         self.error_at(
             self.words().find(|(word, _)| *word == name).map_or(Location::empty(), |(_, place)| place),
             message,
@@ -166,7 +166,10 @@ impl Text {
     }
 
     pub(super) fn unknown_column(&self, name: &str, known: &[&str]) -> anyhow::Error {
-        let is_quoted = |token: &TokenWithSpan| matches!(&token.token, Token::Word(word) if word.value == name && word.quote_style == Some('"'));
+        let is_quoted = |token: &TokenWithSpan| match &token.token {
+            Token::Word(word) => word.value == name && word.quote_style == Some('"'),
+            _ => false,
+        };
         let quotes = if self.tokens.iter().any(is_quoted) { " Text goes in single quotes." } else { "" };
         let hint = suggestion(name, known.iter().copied().filter(|known| *known != name));
         self.error_about(name, &format!("there is no column `{name}` here.{hint}{quotes}"))

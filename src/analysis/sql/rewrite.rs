@@ -109,7 +109,10 @@ fn is_safe(join: &Join) -> bool {
     };
     let JoinConstraint::On(condition) = how else { return true };
     let has_column = |side: &Expr| !names(side).is_empty();
-    conjuncts(condition).iter().all(|part| matches!(part, Expr::BinaryOp { left, op: BinaryOperator::Eq, right } if has_column(left) && has_column(right)))
+    conjuncts(condition).iter().all(|part| match part {
+        Expr::BinaryOp { left, op: BinaryOperator::Eq, right } => has_column(left) && has_column(right),
+        _ => false,
+    })
 }
 
 /// `status = '404'` and `account = 111122223333` mean what they seem to.

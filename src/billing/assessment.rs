@@ -41,7 +41,7 @@ pub(crate) enum RegionBasis {
 
 /// The part of rule 3 that chose the payer.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum PayerRule {
+pub(super) enum PayerRule {
     NotRequesterPays,
     Anonymous,
     Service,
@@ -54,7 +54,7 @@ pub(crate) enum PayerRule {
 }
 
 impl PayerRule {
-    pub(crate) fn reason(self) -> &'static str {
+    pub(super) fn reason(self) -> &'static str {
         match self {
             Self::NotRequesterPays => "owner pays: not Requester Pays at the time",
             Self::Anonymous => "owner pays: anonymous caller",
@@ -74,11 +74,11 @@ pub(crate) struct Assessment<'a> {
     pub(crate) traffic: &'a Traffic,
     pub(crate) class: RequestClass,
     /// Whose request prices apply, or where a transition goes.
-    pub(crate) storage_class: StorageClass,
+    pub(super) storage_class: StorageClass,
     pub(crate) is_known_operation: bool,
     pub(crate) unpriced: Option<Unpriced>,
     pub(crate) waiver: Option<Waiver>,
-    pub(crate) payer_rule: PayerRule,
+    pub(super) payer_rule: PayerRule,
     /// An account, or a canonical ID where the account is unknown.
     pub(crate) payer: &'a str,
     pub(crate) owner_account: Option<&'a str>,

@@ -35,14 +35,14 @@ pub(crate) struct RegionPrices {
     pub(crate) internet: Option<[Price; 4]>,
     /// Per GB, to any region that `to_region` leaves out.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub(crate) other_region: Option<Price>,
-    pub(crate) to_region: BTreeMap<String, Price>,
+    pub(super) other_region: Option<Price>,
+    pub(super) to_region: BTreeMap<String, Price>,
     /// Per 1,000 requests.
-    pub(crate) tier1: ByClass,
-    pub(crate) tier2: ByClass,
-    pub(crate) transition: ByClass,
+    pub(super) tier1: ByClass,
+    pub(super) tier2: ByClass,
+    pub(super) transition: ByClass,
     /// Per GB.
-    pub(crate) retrieval: ByClass,
+    pub(super) retrieval: ByClass,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]

@@ -47,10 +47,10 @@ impl Charge {
 
 /// How one payer's internet bytes of one day and region fell into the month's tiers.
 #[derive(Debug, Clone, Default)]
-pub(crate) struct DayRate {
-    pub(crate) average: Price,
+pub(super) struct DayRate {
+    average: Price,
     /// The bytes within the free allowance, then those in each of the four tiers.
-    pub(crate) bytes_by_tier: [i128; 5],
+    pub(super) bytes_by_tier: [i128; 5],
 }
 
 /// A payer, a UTC day and a bucket region, in the order in which tiers fill.
@@ -102,7 +102,7 @@ impl<'a> Rates<'a> {
         Self { rules, days: days.collect() }
     }
 
-    pub(crate) fn day_rate(&self, assessment: &Assessment<'a>) -> Option<&DayRate> {
+    pub(super) fn day_rate(&self, assessment: &Assessment<'a>) -> Option<&DayRate> {
         self.days.get(&tier_key(assessment)?)
     }
 

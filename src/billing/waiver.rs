@@ -12,7 +12,7 @@ pub(crate) enum Waiver {
 }
 
 impl Waiver {
-    pub(crate) fn reason(self) -> &'static str {
+    pub(super) fn reason(self) -> &'static str {
         match self {
             Self::ServerError => "5xx is never billed",
             Self::ListedError => "error code that AWS does not bill",

@@ -34,7 +34,7 @@ pub(super) async fn to_bucket(files: &[File], client: &Arc<Client>, folder: &Loc
                 stuck.join(", ")
             );
         }
-        if !previous.as_ref().is_err_and(|error| error.status() == Some(404)) {
+        if !previous.as_ref().is_err_and(|error| error.is_absence()) {
             replaced.push((file, previous.ok()));
         }
     }

@@ -47,7 +47,7 @@ pub(super) fn svg(chart: &Chart) -> Result<String> {
             .margin_right(24)
             .x_label_area_size(28)
             .y_label_area_size(20 + 10 * label(chart.scale, largest, largest).len().max(6) as u32)
-            .build_cartesian_2d(Marks(steps as f64, marks), 0.0..largest * 1.05 / unit)?;
+            .build_cartesian_2d(Marks { steps: steps as f64, places: marks }, 0.0..largest * 1.05 / unit)?;
         let mark = |at: &f64| {
             chart
                 .marks
@@ -83,44 +83,46 @@ pub(super) fn svg(chart: &Chart) -> Result<String> {
             }
             let ((x, y), (far, bottom)) =
                 (plot.backend_coord(&(left, largest * 1.05 / unit)), plot.backend_coord(&(right, 0.0)));
-            let (width, height, title) = (far - x, bottom - y, minijinja::HtmlEscape(&hover));
-            hovers += &format!(
-                r#"<rect class="hover" x="{x}" y="{y}" width="{width}" height="{height}" fill="transparent"><title>{title}</title></rect>"#
-            );
+            let place = format!(r#"x="{x}" y="{y}" width="{}" height="{}""#, far - x, bottom - y);
+            let title = minijinja::HtmlEscape(&hover);
+            hovers +=
+                &format!(r#"<rect class="hover" {place} fill="transparent"><title>{title}</title></rect>"#);
         }
     }
-    let body = svg
-        .split_once('>')
-        .map_or("", |(_, body)| body)
-        .trim_end()
-        .trim_end_matches("</svg>")
-        .replace(r#" opacity="1""#, "");
-    let themed = PALETTE
-        .iter()
-        .enumerate()
-        .fold(body, |body, (index, name)| body.replace(&format!("#01020{index}"), &format!("var(--{name})")));
-    Ok(format!(
-        r#"<svg viewBox="0 0 {} {}" role="img" aria-label="{}" shape-rendering="crispEdges">{themed}{hovers}</svg>"#,
-        SIZE.0, SIZE.1, chart.title
-    ))
+    let ((width, height), title, shapes) = (SIZE, &chart.title, themed_shapes(&svg));
+    let attributes = format!(r#"viewBox="0 0 {width} {height}" role="img" aria-label="{title}""#);
+    Ok(format!(r#"<svg {attributes} shape-rendering="crispEdges">{shapes}{hovers}</svg>"#))
+}
+
+/// What plotters drew inside its own `<svg>`, in the page's colours.
+fn themed_shapes(svg: &str) -> String {
+    let inside = svg.split_once('>').map_or("", |(_, rest)| rest).trim_end().trim_end_matches("</svg>");
+    let mut shapes = inside.replace(r#" opacity="1""#, "");
+    for (index, name) in PALETTE.iter().enumerate() {
+        shapes = shapes.replace(&format!("#01020{index}"), &format!("var(--{name})"));
+    }
+    shapes
 }
 
 /// An axis of so many steps, with marks at the given places.
-struct Marks(f64, Vec<f64>);
+struct Marks {
+    steps: f64,
+    places: Vec<f64>,
+}
 
 impl Ranged for Marks {
     type FormatOption = plotters::coord::ranged1d::DefaultFormatting;
     type ValueType = f64;
 
     fn map(&self, value: &f64, (start, end): (i32, i32)) -> i32 {
-        start + (f64::from(end - start) * value / self.0).round() as i32
+        start + (f64::from(end - start) * value / self.steps).round() as i32
     }
 
     fn key_points<Hint: plotters::coord::ranged1d::KeyPointHint>(&self, _: Hint) -> Vec<f64> {
-        self.1.clone()
+        self.places.clone()
     }
 
     fn range(&self) -> std::ops::Range<f64> {
-        0.0..self.0
+        0.0..self.steps
     }
 }

@@ -35,7 +35,7 @@ pub(crate) struct Style {
 }
 
 impl Style {
-    pub(crate) fn for_file(zone: Tz) -> Self {
+    pub(super) fn for_file(zone: Tz) -> Self {
         Self { zone, raw_csv: false, is_terminal: false }
     }
 }
@@ -76,7 +76,7 @@ impl Format {
         }
     }
 
-    pub(crate) fn to_bytes(self, sheet: &Sheet, style: Style) -> Result<Vec<u8>> {
+    pub(super) fn to_bytes(self, sheet: &Sheet, style: Style) -> Result<Vec<u8>> {
         let mut bytes = Vec::new();
         self.write(&mut bytes, "", sheet, style).map(|()| bytes)
     }

@@ -45,7 +45,13 @@ fn table(table: &Table, frame: &Frame, style: Style) -> Value {
             cell.text.replace_range(end.., "…");
         }
     }
-    context! { id => table.id, title => table.title, is_wide => table.is_wide, command => command(table, frame), header, is_numeric, rows, footer }
+    context! {
+        id => table.id,
+        title => table.title,
+        is_wide => table.is_wide,
+        command => command(table, frame),
+        header, is_numeric, rows, footer
+    }
 }
 
 fn tiles(report: &Report, style: Style) -> Result<Vec<Value>> {
@@ -81,12 +87,15 @@ fn page_context(report: &Report, frame: &Frame, style: Style) -> Result<Value> {
             let legend: Vec<_> = chart.series.iter().map(|(name, _)| super::printable(name)).collect();
             Ok(context! { title => chart.title, svg => chart::svg(chart)?, legend })
         });
-        Ok(context! { id => section.id, title => section.title, charts => charts.collect::<Result<Vec<_>>>()?, tables => tables(&section.tables) })
+        let charts = charts.collect::<Result<Vec<_>>>()?;
+        Ok(context! { id => section.id, title => section.title, charts, tables => tables(&section.tables) })
     });
     let buckets = report.buckets.iter().map(|bucket| {
         let command = format!("s3ledger report {} {}", frame.arguments, bucket.filter);
         context! { name => bucket.name, line => bucket.line, command, tables => tables(&bucket.tables) }
     });
+    let changes =
+        report.changes.iter().map(|shift| context! { headline => shift.headline, why => shift.why });
     Ok(context! {
         period => report.title,
         previous => report.before.as_ref().map(|(period, _)| calendar::describe(period, style.zone)),
@@ -94,7 +103,7 @@ fn page_context(report: &Report, frame: &Frame, style: Style) -> Result<Value> {
         alerts => frame.alerts,
         trust => frame.trust,
         tiles => tiles(report, style)?,
-        changes => report.changes.iter().map(|shift| context! { headline => shift.headline, why => shift.why }).collect::<Vec<_>>(),
+        changes => changes.collect::<Vec<_>>(),
         diff_command => format!("s3ledger diff {}", frame.arguments),
         sections => sections.collect::<Result<Vec<_>>>()?,
         buckets => buckets.collect::<Vec<_>>(),

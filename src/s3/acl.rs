@@ -3,16 +3,13 @@
 use std::fmt;
 use std::str::FromStr;
 
-use reqwest::Method;
-
-use super::request::Request;
 use super::xml::{Element, document, leaf};
 use super::{Client, Error};
 
 const LOG_DELIVERY: &str = "http://acs.amazonaws.com/groups/s3/LogDelivery";
 
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub(crate) enum Grantee {
+enum Grantee {
     Id(String),
     Email(String),
     Group(String),
@@ -20,14 +17,14 @@ pub(crate) enum Grantee {
 
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub(crate) struct Grant {
-    pub(crate) grantee: Grantee,
-    pub(crate) permission: String,
+    grantee: Grantee,
+    permission: String,
 }
 
 #[derive(Debug, Clone)]
 pub(crate) struct Acl {
     /// The canonical ID of the bucket's owner.
-    pub(crate) owner: String,
+    pub(super) owner: String,
     grants: Vec<Grant>,
 }
 
@@ -98,7 +95,7 @@ impl Acl {
         ["WRITE", "READ_ACP"].map(grant).into_iter().filter(is_missing).collect()
     }
 
-    pub(crate) fn allows_delivery(&self) -> bool {
+    pub(super) fn allows_delivery(&self) -> bool {
         self.missing_for_delivery().is_empty()
     }
 
@@ -109,9 +106,7 @@ impl Acl {
 
 impl Client {
     pub(crate) async fn acl(&self, bucket: &str) -> Result<Acl, Error> {
-        let reply = self
-            .call_for(&Request::bucket(Method::GET, bucket).query("acl", ""), "AccessControlPolicy")
-            .await?;
+        let reply = self.setting(bucket, "acl", "AccessControlPolicy").await?;
         Ok(Acl {
             owner: reply.get("Owner/ID").unwrap_or_default().into(),
             grants: Grant::read_all(reply.find("AccessControlList"))?,

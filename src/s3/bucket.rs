@@ -32,9 +32,8 @@ impl Logging {
             if grants.is_empty() { grants } else { format!("<TargetGrants>{grants}</TargetGrants>") };
         let partitioned = |source| {
             let source = leaf("PartitionDateSource", source);
-            format!(
-                "<TargetObjectKeyFormat><PartitionedPrefix>{source}</PartitionedPrefix></TargetObjectKeyFormat>"
-            )
+            let prefix = format!("<PartitionedPrefix>{source}</PartitionedPrefix>");
+            format!("<TargetObjectKeyFormat>{prefix}</TargetObjectKeyFormat>")
         };
         let layout = match self.layout {
             KeyLayout::Simple => String::new(),
@@ -50,17 +49,13 @@ impl Logging {
 /// A setting that was never made, or that the store lacks, is absent and no error.
 fn optional<T>(outcome: Result<T, Error>) -> Result<Option<T>, Error> {
     match outcome {
-        Err(Error::Service(refusal))
-            if matches!(refusal.status, 404 | 501) && refusal.code != "NoSuchBucket" =>
-        {
-            Ok(None)
-        }
+        Err(error) if error.is_absence() || error.status() == Some(501) => Ok(None),
         outcome => outcome.map(Some),
     }
 }
 
 impl Client {
-    async fn setting(&self, bucket: &str, name: &str, root: &str) -> Result<Element, Error> {
+    pub(super) async fn setting(&self, bucket: &str, name: &str, root: &str) -> Result<Element, Error> {
         self.call_for(&Request::bucket(Method::GET, bucket).query(name, ""), root).await
     }
 
@@ -150,17 +145,17 @@ impl Client {
         self.configure(bucket, "policy", "application/json", policy.to_string()).await
     }
 
-    pub(crate) async fn has_acls_disabled(&self, bucket: &str) -> Result<bool, Error> {
+    pub(super) async fn has_acls_disabled(&self, bucket: &str) -> Result<bool, Error> {
         let reply = optional(self.setting(bucket, "ownershipControls", "OwnershipControls").await)?;
         Ok(reply.is_some_and(|reply| reply.get("Rule/ObjectOwnership") == Some("BucketOwnerEnforced")))
     }
 
-    pub(crate) async fn has_object_lock(&self, bucket: &str) -> Result<bool, Error> {
+    pub(super) async fn has_object_lock(&self, bucket: &str) -> Result<bool, Error> {
         let reply = optional(self.setting(bucket, "object-lock", "ObjectLockConfiguration").await)?;
         Ok(reply.is_some_and(|reply| reply.get("ObjectLockEnabled") == Some("Enabled")))
     }
 
-    pub(crate) async fn encrypts_with_kms(&self, bucket: &str) -> Result<bool, Error> {
+    pub(super) async fn encrypts_with_kms(&self, bucket: &str) -> Result<bool, Error> {
         let reply = optional(self.setting(bucket, "encryption", "ServerSideEncryptionConfiguration").await)?;
         let algorithm = reply
             .as_ref()

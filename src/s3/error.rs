@@ -27,10 +27,10 @@ pub(crate) enum Error {
 /// An error that the server sent.
 #[derive(Debug, Clone)]
 pub(crate) struct Refusal {
-    pub(crate) status: u16,
-    pub(crate) code: String,
+    pub(super) status: u16,
+    pub(super) code: String,
     pub(super) message: String,
-    pub(super) request_id: Option<String>,
+    request_id: Option<String>,
 }
 
 pub(super) fn header<'a>(headers: &'a HeaderMap, name: &str) -> Option<&'a str> {
@@ -110,7 +110,7 @@ impl fmt::Display for Refusal {
 }
 
 impl Error {
-    pub(crate) fn refusal(&self) -> Option<&Refusal> {
+    pub(super) fn refusal(&self) -> Option<&Refusal> {
         match self {
             Self::Service(refusal) => Some(refusal),
             _ => None,
@@ -119,6 +119,11 @@ impl Error {
 
     pub(crate) fn status(&self) -> Option<u16> {
         self.refusal().map(|refusal| refusal.status)
+    }
+
+    /// Whether the bucket is there, and the key or the setting is not.
+    pub(crate) fn is_absence(&self) -> bool {
+        self.refusal().is_some_and(|refusal| refusal.status == 404 && refusal.code != "NoSuchBucket")
     }
 
     pub(super) fn is_passing(&self) -> bool {

@@ -54,6 +54,10 @@ fn stuck(how: &str) -> Error {
     ))
 }
 
+fn time(entry: &Element, name: &str) -> Option<i64> {
+    Some(DateTime::parse_from_rfc3339(entry.get(name)?).ok()?.timestamp())
+}
+
 impl Listing {
     pub(crate) fn new(client: &Arc<Client>, prefix: &Location) -> Self {
         Self {
@@ -106,14 +110,8 @@ impl Listing {
             let (key, size) = key
                 .zip(size)
                 .ok_or(Error::Hopeless("the listing has an entry with no key or size".into()))?;
-            let modified = entry.get("LastModified").and_then(|time| DateTime::parse_from_rfc3339(time).ok());
             let etag = entry.get("ETag").unwrap_or_default().trim_matches('"').into();
-            page.objects.push(Object {
-                key: name(key),
-                size,
-                etag,
-                modified: modified.map(|time| time.timestamp()),
-            });
+            page.objects.push(Object { key: name(key), size, etag, modified: time(entry, "LastModified") });
         }
         page.folders =
             reply.all("CommonPrefixes").filter_map(|folder| folder.get("Prefix")).map(name).collect();
@@ -225,14 +223,10 @@ impl Client {
             let mut request = Request::bucket(Method::GET, "").query("max-buckets", "1000");
             request.query.extend(tokens.last().map(|token| ("continuation-token".into(), token.clone())));
             let reply = self.call_for(&request, "ListAllMyBucketsResult").await?;
-            buckets.extend(reply.all("Buckets").flat_map(|list| list.all("Bucket")).map(|bucket| {
-                Bucket {
-                    name: bucket.get("Name").unwrap_or_default().into(),
-                    region: bucket.get("BucketRegion").map(Into::into),
-                    created: bucket
-                        .get("CreationDate")
-                        .and_then(|time| Some(DateTime::parse_from_rfc3339(time).ok()?.timestamp())),
-                }
+            buckets.extend(reply.all("Buckets").flat_map(|list| list.all("Bucket")).map(|bucket| Bucket {
+                name: bucket.get("Name").unwrap_or_default().into(),
+                region: bucket.get("BucketRegion").map(Into::into),
+                created: time(bucket, "CreationDate"),
             }));
             match reply.get("ContinuationToken") {
                 None => return Ok(buckets),

@@ -19,7 +19,7 @@ mod sigv4;
 mod throttle;
 mod transport;
 mod write;
-pub(crate) mod xml;
+mod xml;
 
 use std::fmt;
 use std::str::FromStr;

@@ -131,7 +131,7 @@ impl Policy {
     }
 
     /// The names of statements that deny the delivery, each with whether that is certain.
-    pub(crate) fn denials(&self, delivery: &Delivery) -> Vec<(String, bool)> {
+    pub(super) fn denials(&self, delivery: &Delivery) -> Vec<(String, bool)> {
         let denials = self.with_effect("Deny").filter_map(|(index, statement)| {
             let name = statement["Sid"].as_str().map_or_else(|| format!("number {}", index + 1), Into::into);
             let applies = delivery.is_subject_to(statement);
@@ -175,7 +175,12 @@ mod tests {
     fn denials_are_told_from_statements_that_spare_delivery() {
         let target = "s3://logs/web/".parse().unwrap();
         let delivery = Delivery { source: "web", account: None, region: "us-east-1", target: &target };
-        let deny = |sid, resource, condition| json!({ "Sid": sid, "Effect": "Deny", "Principal": "*", "Action": "S3:*", "Resource": resource, "Condition": condition });
+        let deny = |sid, resource, condition| {
+            json!({
+                "Sid": sid, "Effect": "Deny", "Principal": "*", "Action": "S3:*",
+                "Resource": resource, "Condition": condition,
+            })
+        };
         let mut policy = Policy(json!({ "Statement": [
             deny("Tls", "arn:aws:s3:::logs/*", json!({ "Bool": { "aws:SecureTransport": false } })),
             deny("Elsewhere", "arn:aws:s3:::logs/other/*", json!({})),

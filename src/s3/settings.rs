@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use aws_config::environment::EnvironmentVariableRegionProvider;
 use aws_config::meta::region::RegionProviderChain;
-use aws_config::profile::{ProfileFileCredentialsProvider, ProfileFileRegionProvider};
+use aws_config::profile::{ProfileFileCredentialsProvider, ProfileFileRegionProvider, ProfileSet};
 use aws_config::provider_config::ProviderConfig;
 use aws_credential_types::provider::SharedCredentialsProvider;
 use aws_types::os_shim_internal::{Env, Fs};
@@ -63,6 +63,20 @@ pub(super) fn variable(name: &str) -> Option<String> {
     std::env::var(name).ok().filter(|value| !value.is_empty())
 }
 
+/// The AWS config and credentials files, which must have the chosen profile.
+async fn load_profiles(chosen: Option<&str>) -> Result<ProfileSet, Error> {
+    let (files, selected) = (Default::default(), chosen.map(|name| name.to_owned().into()));
+    let profiles = aws_config::profile::load(&Fs::real(), &Env::real(), &files, selected)
+        .await
+        .map_err(|error| Error::Hopeless(format!("the AWS config is unreadable: {}", root_cause(&error))))?;
+    match chosen {
+        Some(name) if name != "default" && profiles.get_profile(name).is_none() => {
+            Err(Error::Credentials(format!("the AWS config and credentials files have no profile `{name}`")))
+        }
+        _ => Ok(profiles),
+    }
+}
+
 impl Settings {
     /// An HTTP client with the user's proxies and certificate authorities, for hosts other than S3.
     pub(crate) fn plain_http(timeout: Duration) -> Result<reqwest::Client, Error> {
@@ -75,21 +89,7 @@ impl Settings {
             .clone()
             .or_else(|| variable("AWS_PROFILE"))
             .or_else(|| variable("AWS_DEFAULT_PROFILE"));
-        let profiles = aws_config::profile::load(
-            &Fs::real(),
-            &Env::real(),
-            &Default::default(),
-            chosen.clone().map(Into::into),
-        )
-        .await
-        .map_err(|error| Error::Hopeless(format!("the AWS config is unreadable: {}", root_cause(&error))))?;
-        if let Some(name) =
-            chosen.as_deref().filter(|&name| name != "default" && profiles.get_profile(name).is_none())
-        {
-            return Err(Error::Credentials(format!(
-                "the AWS config and credentials files have no profile `{name}`"
-            )));
-        }
+        let profiles = load_profiles(chosen.as_deref()).await?;
         let setting = |name, key| variable(name).or_else(|| profiles.get(key).map(Into::into));
         let ca_bundle = setting("AWS_CA_BUNDLE", "ca_bundle");
         let http = transport::client(ca_bundle.as_deref(), self.timeout, true)?;

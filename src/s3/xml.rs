@@ -9,17 +9,17 @@ use quick_xml::events::{BytesStart, Event};
 
 /// S3's deepest document has seven levels.
 const MAX_DEPTH: usize = 32;
-pub(super) const NAMESPACE: &str = "http://s3.amazonaws.com/doc/2006-03-01/";
+const NAMESPACE: &str = "http://s3.amazonaws.com/doc/2006-03-01/";
 
 #[derive(Debug, Clone, Default)]
-pub(crate) struct Element {
+pub(super) struct Element {
     pub(super) name: String,
     pub(super) text: String,
     children: Vec<Element>,
 }
 
 impl Element {
-    pub(crate) fn parse(document: &[u8]) -> Result<Self, String> {
+    pub(super) fn parse(document: &[u8]) -> Result<Self, String> {
         let mut reader = Reader::from_reader(document);
         let mut open: Vec<Self> = Vec::new();
         let named = |tag: &BytesStart| Self {

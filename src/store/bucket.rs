@@ -87,9 +87,7 @@ impl Backend for Bucket {
         let mut download = Download::new(&self.client, self.root.child(path), None);
         match block_on(download.whole()) {
             Ok(bytes) => Ok(Some((bytes, download.etag().unwrap_or_default().into()))),
-            Err(s3::Error::Service(refusal)) if refusal.status == 404 && refusal.code != "NoSuchBucket" => {
-                Ok(None)
-            }
+            Err(error) if error.is_absence() => Ok(None),
             Err(error) => Err(error).with_context(|| format!("cannot read {}", self.name(path))),
         }
     }

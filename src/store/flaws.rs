@@ -47,7 +47,10 @@ impl Spool {
     pub(super) fn add(&mut self, flaw: &Flaw) -> Result<()> {
         serde_json::to_writer(&mut self.text, flaw)?;
         self.text.write_all(b"\n")?;
-        *if flaw.kind == FlawKind::Rejected { &mut self.rejects } else { &mut self.ambiguous } += 1;
+        match flaw.kind {
+            FlawKind::Rejected => self.rejects += 1,
+            FlawKind::Ambiguous => self.ambiguous += 1,
+        }
         if self.text.len() >= SPOOL_BYTES { self.pack() } else { Ok(()) }
     }
 

@@ -98,12 +98,15 @@ impl Task {
                         objects.extend(page.into_iter().filter(|object| named.insert(object.name.clone())))
                     }
                     Ok(None) => {
-                        break job
-                            .listed
-                            .empty_prefixes
-                            .extend((lister.keys_seen == 0).then(|| lister.prefix.to_string()));
+                        if lister.keys_seen == 0 {
+                            job.listed.empty_prefixes.push(lister.prefix.to_string());
+                        }
+                        break;
                     }
-                    Err(error) => break job.listed.failures.push(Failure::new(&lister.prefix, error)),
+                    Err(error) => {
+                        job.listed.failures.push(Failure::new(&lister.prefix, error));
+                        break;
+                    }
                 }
             }
             job.listed.passed_over.append(&mut lister.passed_over);

@@ -91,7 +91,8 @@ impl Task {
         }
         let flaws = unlock(scatter.flaws).publish(&self.scratch)?;
         let objects: Vec<_> = objects.iter().map(Arc::as_ref).collect();
-        let mapped = json!({ "findings": findings, "objects": objects, "bytes": progress.snapshot().1, "flaws": flaws });
+        let (_, bytes, _) = progress.snapshot();
+        let mapped = json!({ "findings": findings, "objects": objects, "bytes": bytes, "flaws": flaws });
         Ok(Reply(json!({ "result": self.put(&mapped)?, "pieces": pieces })))
     }
 

@@ -69,7 +69,10 @@ fn tiers_from_zero(inquiry: &Inquiry) -> Option<String> {
     let first_day = calendar::utc_date(start);
     let starts_mid_month = start > ALWAYS.start && first_day.day() > 1;
     (starts_mid_month && !inquiry.logs.prefixes.is_empty()).then(|| {
-        format!("Days before {first_day} were not fetched from S3, so the price tiers started from zero. A store holds the whole month.")
+        format!(
+            "Days before {first_day} were not fetched from S3, so the price tiers started from zero. A \
+             store holds the whole month."
+        )
     })
 }
 
@@ -125,7 +128,8 @@ impl<'a> Selected<'a> {
     fn assumed_region(&self) -> Option<String> {
         let share = self.buckets(|assessment| assessment.region_basis == RegionBasis::Assumed)?;
         Some(format!(
-            "Nothing shows the region of {}, so {} is priced as {FALLBACK_REGION}. Name it with --bucket-region.",
+            "Nothing shows the region of {}, so {} is priced as {FALLBACK_REGION}. Name it with \
+             --bucket-region.",
             share.names(),
             share.cost()
         ))
@@ -139,7 +143,11 @@ impl<'a> Selected<'a> {
             }
         }
         (rules.ranges.is_empty() && cost > Money::ZERO).then(|| {
-            format!("{} of transfer is priced as internet, though some callers may be inside AWS. `s3ledger refresh ip-ranges` and --ip-ranges tell them apart.", dollars(cost))
+            format!(
+                "{} of transfer is priced as internet, though some callers may be inside AWS. `s3ledger \
+                 refresh ip-ranges` and --ip-ranges tell them apart.",
+                dollars(cost)
+            )
         })
     }
 
@@ -177,7 +185,8 @@ impl<'a> Selected<'a> {
         let share = self
             .buckets(|assessment| assessment.is_paid_by_requester() && assessment.owner_account.is_none())?;
         Some(format!(
-            "No owner account is known for {}, so the owner's own roles look like outsiders. {} went to requesters. Name it with --owner-account.",
+            "No owner account is known for {}, so the owner's own roles look like outsiders. {} went to \
+             requesters. Name it with --owner-account.",
             share.names(),
             share.cost()
         ))
@@ -221,7 +230,8 @@ impl<'a> Selected<'a> {
             has_succeeded(assessment) && &*assessment.traffic.operation == "REST.PUT.REQUEST_PAYMENT"
         })?;
         Some(format!(
-            "The payment setting of {} was set during this period. Check the config's requester_pays periods; `s3ledger query bucket-changes` shows when.",
+            "The payment setting of {} was set during this period. Check the config's requester_pays \
+             periods; `s3ledger query bucket-changes` shows when.",
             share.names()
         ))
     }
@@ -230,7 +240,8 @@ impl<'a> Selected<'a> {
         let share =
             self.buckets(|assessment| has_succeeded(assessment) && assessment.traffic.offers_to_pay)?;
         Some(format!(
-            "{} to {} carried x-amz-request-payer, but the owner was charged {} for them. If the bucket is Requester Pays, say so with --requester-pays.",
+            "{} to {} carried x-amz-request-payer, but the owner was charged {} for them. If the bucket is \
+             Requester Pays, say so with --requester-pays.",
             share.requests(),
             share.names(),
             share.cost()

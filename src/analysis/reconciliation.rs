@@ -230,7 +230,8 @@ impl Reconciliation {
                 )
             });
             return format!(
-                "The logs explain {requests} of the requests and {bytes} of the bytes in the usage report, which has no costs."
+                "The logs explain {requests} of the requests and {bytes} of the bytes in the usage report, \
+                 which has no costs."
             );
         }
         let explained = |is_wanted: &dyn Fn(&Key) -> bool| {
@@ -247,7 +248,8 @@ impl Reconciliation {
             .map(|wanted| explained(&|key| unit(key) == wanted))
             .map(|(part, whole)| share(part, whole));
         format!(
-            "The logs explain {} of the {} that a bucket's log can show ({requests} of requests, {transfer} of transfer), and {} of the whole S3 bill of {}. By the logs, the owner paid {}.",
+            "The logs explain {} of the {} that a bucket's log can show ({requests} of requests, \
+             {transfer} of transfer), and {} of the whole S3 bill of {}. By the logs, the owner paid {}.",
             share(part, comparable),
             usd(comparable),
             share(part, whole),

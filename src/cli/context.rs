@@ -68,7 +68,8 @@ impl Context {
             Some(order) if order.is_for_executor() => Logs::find(&[], max_delay, &|| self.client())?,
             _ if sources.is_empty() => {
                 return Err(mistake!(
-                    "name a SOURCE: a file, a folder, s3://BUCKET/PREFIX or a store. `sources` in s3ledger.toml can name it too"
+                    "name a SOURCE: a file, a folder, s3://BUCKET/PREFIX or a store. `sources` in \
+                     s3ledger.toml can name it too"
                 ));
             }
             _ => Logs::find(sources, max_delay, &|| self.client())?,

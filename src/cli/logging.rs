@@ -23,7 +23,9 @@ pub(super) enum Command {
     #[command(after_help = example("logging status my-site"))]
     Status(Bucket),
     /// Check a target, let S3 write to it, and switch logging on
-    #[command(after_help = example("logging enable my-site --target s3://my-logs/web/ --layout event-time --dry-run"))]
+    #[command(after_help = example(
+        "logging enable my-site --target s3://my-logs/web/ --layout event-time --dry-run"
+    ))]
     Enable(Enable),
     /// Switch logging off. The target and its permissions stay as they are
     #[command(after_help = example("logging disable my-site"))]
@@ -127,7 +129,8 @@ async fn status(context: &Context, client: &Arc<Client>, bucket: &Bucket) -> Res
         client.logging(source).await.with_context(|| format!("cannot read the logging of {source}"))?
     else {
         return Ok(format!(
-            "Logging is disabled for {source}. `s3ledger logging enable {source} --target s3://BUCKET/PREFIX` switches it on.\n"
+            "Logging is disabled for {source}. `s3ledger logging enable {source} --target \
+             s3://BUCKET/PREFIX` switches it on.\n"
         ));
     };
     let (account, region) = bucket.whereabouts(context, client).await?;
@@ -135,7 +138,11 @@ async fn status(context: &Context, client: &Arc<Client>, bucket: &Bucket) -> Res
         .audit(&Delivery { source, account: account.as_deref(), region: &region, target: &logging.target })
         .await?;
     if audit.is_permitted == Some(false) {
-        audit.obstacles.push(format!("neither the policy nor the ACL of {} gives S3's log delivery permission to write. `logging enable` adds it", logging.target.bucket));
+        audit.obstacles.push(format!(
+            "neither the policy nor the ACL of {} gives S3's log delivery permission to write. `logging \
+             enable` adds it",
+            logging.target.bucket
+        ));
     }
     let mut text = format!("Logging is enabled for {source}, to {}.\n", describe(&logging));
     text.extend(

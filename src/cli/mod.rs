@@ -75,8 +75,8 @@ struct Cli {
 const AFTER_HELP: &str = "Example:
   s3ledger report s3://my-logs/web/ --day yesterday
 
-Exit status: 0 done; 1 failed; 2 wrong call or config; 3 a --fail-if condition held; 4 a result was given, but some \
-source could not be read.";
+Exit status: 0 done; 1 failed; 2 wrong call or config; 3 a --fail-if condition held; 4 a result was \
+given, but some source could not be read.";
 
 const USAGE_EXAMPLE: &str = "usage logs/ --by day,prefix:2 --where \"method = 'GET'\"";
 const FAULT: &str =
@@ -99,7 +99,9 @@ enum Command {
     #[command(after_help = example("errors logs/ --by hour --fail-if 'error_rate > 0.05'"))]
     Errors(figures::Args),
     /// Estimated charges, by payer and bucket or any other column
-    #[command(after_help = example("charges logs/ --month last --requester-pays open-data --owner-account 111122223333"))]
+    #[command(after_help = example(
+        "charges logs/ --month last --requester-pays open-data --owner-account 111122223333"
+    ))]
     Charges(figures::ChargesArgs),
     /// SQL, a named query or a .sql file, over the table `logs`
     #[command(after_help = query::help())]
@@ -120,7 +122,9 @@ enum Command {
     #[command(after_help = example("expire store/ --before 2025-01-01 --yes"))]
     Expire(expire::Args),
     /// What changed between two periods, and who caused it
-    #[command(after_help = example("diff store/ --day yesterday --against 2026-11-03\ndiff store/ --month this --against last"))]
+    #[command(after_help = example(
+        "diff store/ --day yesterday --against 2026-11-03\ndiff store/ --month this --against last"
+    ))]
     Diff(diff::Args),
     /// A month's statement for each customer or paying account
     #[command(after_help = example("statements store/ --month last --out statements/"))]

@@ -36,7 +36,10 @@ pub(super) fn run(context: &Context, args: &Args) -> Result<Exit> {
                 if requester_pays { "from" } else { "to" },
                 calendar::rfc3339(calendar::now(), chrono_tz::UTC),
             );
-            context.console.note(&format!("The logs do not show who pays. If this was a change, put `{bound} = {now}` in the bucket's requester_pays periods in s3ledger.toml."));
+            context.console.note(&format!(
+                "The logs do not show who pays. If this was a change, put `{bound} = {now}` in the \
+                 bucket's requester_pays periods in s3ledger.toml."
+            ));
             requester_pays
         }
     };

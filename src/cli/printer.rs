@@ -51,7 +51,8 @@ impl<'a> Printer<'a> {
                 if args.format.is_none() && extension.is_some_and(|extension| extension != "txt") =>
             {
                 console::warning(
-                    "the extension of --output names no format, so the file gets a text table. --format chooses another",
+                    "the extension of --output names no format, so the file gets a text table. --format \
+                     chooses another",
                 );
             }
             Format::Focus if !knows_focus => {

@@ -23,7 +23,10 @@ pub(super) struct Args {
 pub(super) fn named(name: &str) -> Result<&'static NamedQuery> {
     QUERIES.iter().find(|query| query.name == name.replace('_', "-")).ok_or_else(|| {
         let hint = suggestion(name, QUERIES.iter().map(|query| query.name));
-        mistake!("there is no query called `{name}`.{hint} `s3ledger queries` lists them; the query comes before the SOURCE")
+        mistake!(
+            "there is no query called `{name}`.{hint} `s3ledger queries` lists them; the query comes \
+             before the SOURCE"
+        )
     })
 }
 
@@ -49,6 +52,9 @@ pub(super) fn run(args: &Args) -> Result<Exit> {
         "parameters" => QUERIES.iter().map(parameters).collect::<Result<Vec<_>>>()?,
     )?;
     let alarms = printer.write_plain("queries", Sheet::plain(list), QUERIES.len())?;
-    printer.text("\nRun one with `s3ledger query NAME SOURCE --param NAME=VALUE`. The time flags and --where narrow any of them.\n")?;
+    printer.text(
+        "\nRun one with `s3ledger query NAME SOURCE --param NAME=VALUE`. The time flags and --where narrow \
+         any of them.\n",
+    )?;
     printer.finish().map(|()| alarms.sound())
 }

@@ -38,10 +38,12 @@ pub(super) struct Args {
 pub(super) fn help() -> String {
     let usages = FUNCTIONS.iter().map(|function| function.usage).filter(|usage| !usage.is_empty());
     let functions: String = usages.map(|usage| format!("  {usage}\n")).collect();
-    let calls = "query \"SELECT key, sum(cost) AS usd FROM logs GROUP BY key ORDER BY usd DESC LIMIT 10\" logs/\n\
+    let calls = "query \"SELECT key, sum(cost) AS usd FROM logs GROUP BY key \
+        ORDER BY usd DESC LIMIT 10\" logs/\n\
         query who-deleted store/ --param key=reports/q3.pdf";
     format!(
-        "Functions beside polars' own:\n  now()\n{functions}\n`s3ledger usage --help` lists the columns.\n\n{}",
+        "Functions beside polars' own:\n  now()\n{functions}\n`s3ledger usage --help` lists the \
+         columns.\n\n{}",
         example(calls)
     )
 }

@@ -118,7 +118,8 @@ impl<'a> Reading<'a> {
         }
         let [says, but] = if today { ["is", "does not"] } else { ["is not", "does"] };
         Some(Note::warning(format!(
-            "S3 says that {bucket} {says} Requester Pays today, but the config or --requester-pays {but} say that it is. The figures follow the config."
+            "S3 says that {bucket} {says} Requester Pays today, but the config or --requester-pays {but} \
+             say that it is. The figures follow the config."
         )))
     }
 

@@ -88,7 +88,8 @@ pub(super) fn run(context: &Context, args: &Args) -> Result<Exit> {
     }
     if bill.is_cut_by(&period) {
         console::warning(
-            "the period cuts through lines of the bill. They count whole, so the logs seem to explain too little",
+            "the period cuts through lines of the bill. They count whole, so the logs seem to explain too \
+             little",
         );
     }
     bill.truncations.iter().for_each(|warning| console::error(warning));

@@ -135,7 +135,8 @@ pub(super) fn run(context: &Context, args: &Args) -> Result<Exit> {
     if args.verify {
         for name in store.strays()? {
             console::warning(&format!(
-                "{name} is no part of the store, yet other Parquet readers would count it. If a sync was cut short, the next one removes it"
+                "{name} is no part of the store, yet other Parquet readers would count it. If a sync was \
+                 cut short, the next one removes it"
             ));
         }
     }

@@ -34,7 +34,8 @@ impl Args {
     fn logs(&self, context: &Context) -> Result<store::Logs> {
         if self.filter.is_some() {
             return Err(mistake!(
-                "sync takes no --where: it stores objects whole, so that the store can replace them. Filter when you read the store"
+                "sync takes no --where: it stores objects whole, so that the store can replace them. \
+                 Filter when you read the store"
             ));
         } else if self.keep_duplicates {
             return Err(mistake!("sync takes no --keep-duplicates: a store holds each record once"));

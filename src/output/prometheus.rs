@@ -50,7 +50,8 @@ pub(super) fn write(output: &mut dyn Write, topic: &str, sheet: &Sheet, zone: Tz
             let labels = if pairs.is_empty() { String::new() } else { format!("{{{}}}", pairs.join(",")) };
             if !series.insert(labels.clone()) {
                 bail!(
-                    "two rows would both be {metric}{labels}, and the collector would drop the file. Tell them apart with --where or --by"
+                    "two rows would both be {metric}{labels}, and the collector would drop the file. Tell \
+                     them apart with --where or --by"
                 );
             }
             if cells[figure] != Cell::Null {

@@ -73,7 +73,8 @@ impl Refusal {
     fn advice(&self) -> &'static str {
         match &*self.code {
             "AccessDenied" | "Forbidden" | "AllAccessDisabled" => {
-                "Check the caller's IAM policy and the bucket's policy; a Requester Pays bucket needs --request-payer"
+                "Check the caller's IAM policy and the bucket's policy; a Requester Pays bucket needs \
+                 --request-payer"
             }
             "NoSuchBucket" => "Check the bucket's name and --endpoint-url",
             "NoSuchKey" | "NotFound" => "It does not exist, or was deleted after it was listed",
@@ -90,7 +91,8 @@ impl Refusal {
                 "Name the bucket's region with --region"
             }
             "AccessControlListNotSupported" | "InvalidTargetBucketForLogging" => {
-                "Check that the target shares the bucket's region and owner; grants need a target with ACLs on"
+                "Check that the target shares the bucket's region and owner; grants need a target with \
+                 ACLs on"
             }
             "InvalidRequest" if self.message.contains("AWS4-HMAC-SHA256") => "Use --signature v4",
             _ if self.asks_to_slow_down() => "Run again with a lower --concurrency",

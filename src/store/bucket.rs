@@ -119,8 +119,8 @@ impl Backend for Bucket {
         self.delete(&[probe.key])?;
         if !is_safe {
             bail!(
-                "the server of {} ignores conditional writes (If-Match and If-None-Match), so two syncs could \
-                 lose each other's records. Keep the store on disk, or upgrade the server",
+                "the server of {} ignores conditional writes (If-Match and If-None-Match), so two syncs \
+                 could lose each other's records. Keep the store on disk, or upgrade the server",
                 self.root
             );
         }

@@ -110,7 +110,8 @@ fn sizes(store: &Path) -> Result<Vec<i64>> {
 fn a_sync_that_stops_at_any_step_leaves_a_whole_store_that_the_next_completes() {
     let line = |day, id, size| {
         format!(
-            "o b [0{day}/Jan/2020:10:00:00 +0000] - - {id} REST.GET.OBJECT k \"GET /k\" 200 - {size} 1 1 1 \"-\" \"-\"\n"
+            "o b [0{day}/Jan/2020:10:00:00 +0000] - - {id} REST.GET.OBJECT k \"GET /k\" 200 - {size} 1 1 1 \
+             \"-\" \"-\"\n"
         )
     };
     let mut stops = 0;

@@ -107,7 +107,8 @@ impl Manifest {
         let head: Head = serde_json::from_slice(bytes).context(DAMAGED)?;
         if head.format > FORMAT {
             bail!(
-                "the store has format {}, which is newer than this s3ledger's format {FORMAT}. Upgrade s3ledger",
+                "the store has format {}, which is newer than this s3ledger's format {FORMAT}. Upgrade \
+                 s3ledger",
                 head.format
             );
         }

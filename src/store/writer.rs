@@ -56,12 +56,14 @@ fn check_place(backend: &dyn Backend) -> Result<()> {
     match Manifest::load(backend)? {
         Some((manifest, _)) if paths.iter().any(|path| epoch_of(path) > Some(manifest.epoch)) => {
             bail!(
-                "{address} has files that are newer than its manifest, so nothing was changed. Restore the whole store from one backup"
+                "{address} has files that are newer than its manifest, so nothing was changed. Restore the \
+                 whole store from one backup"
             )
         }
         None if paths.iter().any(|path| !path.starts_with("state/") && !is_clutter(path)) => {
             bail!(
-                "{address} has other files in it and no {MANIFEST}, so it is no store. Name a new or empty folder"
+                "{address} has other files in it and no {MANIFEST}, so it is no store. Name a new or empty \
+                 folder"
             )
         }
         _ => Ok(()),
@@ -72,7 +74,8 @@ impl Files {
     fn taken_over(&self) -> anyhow::Error {
         let store = self.backend.address();
         anyhow::anyhow!(
-            "a later sync has taken over {store}. Nothing is lost: what this one did not commit is read by the next"
+            "a later sync has taken over {store}. Nothing is lost: what this one did not commit is read by \
+             the next"
         )
     }
 

@@ -38,7 +38,8 @@ impl Parameter {
                 [name, "number"] => (name, ParameterKind::Number),
                 _ => {
                     return Err(mistake!(
-                        "`-- param:{declaration}` should read `-- param: NAME text|number [= DEFAULT] [| MEANING]`"
+                        "`-- param:{declaration}` should read \
+                         `-- param: NAME text|number [= DEFAULT] [| MEANING]`"
                     ));
                 }
             };

@@ -95,7 +95,10 @@ impl Condition {
             return Err(text.unknown_column(name, &known));
         }
         if !is_row_wise(&expr) || any_expression(&expr, |expr| placeholder(expr).is_some()) {
-            return Err(text.error("a condition looks at one row, with no aggregate, window, subquery or parameter. `s3ledger query` has those"));
+            return Err(text.error(
+                "a condition looks at one row, with no aggregate, window, subquery or parameter. `s3ledger \
+                 query` has those",
+            ));
         }
         rewrite::rewrite(&mut expr, &text, zone)?;
         // One row of NULLs brings out wrong types before any log is read.

@@ -11,8 +11,9 @@ use sqlparser::parser::Parser;
 
 use crate::table::Column;
 
-const AGGREGATES: &str = "array_agg avg corr count covar covar_pop covar_samp first last max median min quantile_cont \
-    quantile_disc stddev stddev_samp stdev stdev_samp string_agg listagg group_concat sum total var var_samp variance unnest";
+const AGGREGATES: &str = "array_agg avg corr count covar covar_pop covar_samp first last max median \
+    min quantile_cont quantile_disc stddev stddev_samp stdev stdev_samp string_agg listagg group_concat \
+    sum total var var_samp variance unnest";
 
 /// An expression from the project's own text, with `$0`, `$1` and so on replaced by `parts`.
 pub(super) fn template(sql: &str, parts: &[Expr]) -> Expr {
@@ -149,8 +150,9 @@ pub(super) fn conjunction(parts: impl IntoIterator<Item = Expr>) -> Option<Expr>
 
 /// Whether it reads from `logs` and from nothing else.
 pub(super) fn reads_logs_alone(select: &Select) -> bool {
-    matches!(&select.from[..], [from] if from.joins.is_empty()
-        && matches!(&from.relation, TableFactor::Table { name, .. } if name.to_string().trim_matches('"') == "logs"))
+    let [from] = &select.from[..] else { return false };
+    let TableFactor::Table { name, .. } = &from.relation else { return false };
+    from.joins.is_empty() && name.to_string().trim_matches('"') == "logs"
 }
 
 /// Calls `visit` with each thing that is compared, and what it is compared with.

@@ -153,7 +153,8 @@ impl VisitorMut for Rewriter {
     /// Polars would name `min(time)` and `max(time)` both `time`.
     fn pre_visit_select(&mut self, select: &mut Select) -> Step {
         if let Some(join) = select.from.iter().flat_map(|from| &from.joins).find(|join| !is_safe(join)) {
-            let message = "an outer join can only compare columns with =. Put the other condition in a CTE that the join reads";
+            let message = "an outer join can only compare columns with =. Put the other condition in a CTE \
+                that the join reads";
             return ControlFlow::Break((join.relation.span().start, message.into()));
         }
         let mut taken = Vec::new();

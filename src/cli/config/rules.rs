@@ -216,6 +216,7 @@ fn priced_region(place: &str, region: &str, prices: &PriceList) -> Result<String
     }
     let hint = suggestion(region, prices.regions.keys().map(String::as_str));
     Err(mistake!(
-        "{place}: there are no prices for the region `{region}`.{hint} A new region needs `s3ledger refresh prices`"
+        "{place}: there are no prices for the region `{region}`.{hint} A new region needs `s3ledger \
+         refresh prices`"
     ))
 }

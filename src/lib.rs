@@ -2,7 +2,7 @@
 //!
 //! [`parse_line`] reads one line of a log. [`run`] runs any command of the `s3ledger` binary.
 
-#![forbid(unsafe_code)]
+#![deny(unsafe_code)]
 #![warn(missing_docs)]
 
 mod analysis;
@@ -19,5 +19,6 @@ mod store;
 mod table;
 mod threads;
 mod units;
+mod vector;
 pub use cli::run;
 pub use record::{Ambiguity, Field, ParseError, Record, parse_line};

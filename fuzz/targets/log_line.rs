@@ -2,6 +2,8 @@
 
 #![no_main]
 
+#[path = "../../src/vector.rs"]
+mod vector;
 #[path = "../../src/record/mod.rs"]
 mod record;
 

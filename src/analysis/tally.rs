@@ -96,6 +96,27 @@ fn merge(frames: Vec<DataFrame>, keys: &[Expr]) -> Result<DataFrame> {
     Ok(stack(frames)?.lazy().group_by(keys).agg(SUMS.map(|name| col(name).sum())).collect()?)
 }
 
+/// The sums for a grouping by the kind alone. Its numbers are small, so no hashing is needed.
+fn sum_by_kind(rows: &DataFrame) -> Result<DataFrame> {
+    let name = Column::Traffic.name();
+    let [kinds, sent, moved] = [&name, "bytes_sent", &Column::BytesMoved.name()]
+        .map(|name| anyhow::Ok(rows.column(name)?.i64()?.rechunk().downcast_as_array().values().clone()));
+    let mut sums: Vec<[i64; 3]> = Vec::new();
+    for ((&kind, sent), moved) in kinds?.iter().zip(sent?.iter()).zip(moved?.iter()) {
+        if kind as usize >= sums.len() {
+            sums.resize(kind as usize + 1, [0; 3]);
+        }
+        let [records, all_sent, all_moved] = &mut sums[kind as usize];
+        (*records, *all_sent, *all_moved) = (*records + 1, *all_sent + sent, *all_moved + moved);
+    }
+    let (kinds, sums): (Vec<i64>, Vec<_>) = (0..).zip(sums).filter(|(_, [records, ..])| *records > 0).unzip();
+    let mut columns = vec![pl::Column::new(name.into(), kinds)];
+    for (index, name) in SUMS.into_iter().enumerate() {
+        columns.push(pl::Column::new(name.into(), sums.iter().map(|sums| sums[index]).collect::<Vec<_>>()));
+    }
+    Ok(DataFrame::new(sums.len(), columns)?)
+}
+
 impl Partials {
     fn add(&mut self, rows: DataFrame, keys: &[Expr]) -> Result<()> {
         self.frames.push(rows);
@@ -122,7 +143,10 @@ impl Sink for Reducer<'_> {
                 rows = rows
                     .filter(time().gt_eq(lit(span.start * MICROS)).and(time().lt(lit(span.end * MICROS))));
             }
-            let partial = rows.group_by(keys).agg(&sums).collect()?;
+            let partial = match (&keys[..], &grouping.within) {
+                ([_kind], None) => sum_by_kind(&batch)?,
+                _ => rows.group_by(keys).agg(&sums).collect()?,
+            };
             lock(partials).add(partial, keys)?;
         }
         Ok(())

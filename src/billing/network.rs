@@ -1,6 +1,5 @@
 //! Address ranges: the user's own, and AWS's.
 
-use std::collections::BTreeSet;
 use std::net::{IpAddr, Ipv4Addr};
 
 use ipnet::IpNet;
@@ -18,14 +17,25 @@ pub(crate) type AddressRanges = RangeMap;
 pub(crate) struct RangeMap {
     /// Where each stretch of addresses starts, IPv4 as mapped IPv6, in order.
     starts: Vec<u128>,
-    peers: Vec<Option<Peer<Box<str>>>>,
+    /// For each stretch, its place in `peers`, which is past the end if it has none.
+    numbers: Vec<u32>,
+    peers: Vec<Peer<Box<str>>>,
     /// For each /14 of IPv4 and one past the last, how many stretches start before it.
     shortcuts: Vec<u32>,
 }
 
+/// A range that a sweep over the addresses is inside.
+#[derive(Clone, Copy)]
+struct Open {
+    last: u128,
+    number: u32,
+    /// Whether it wins over the ranges inside it.
+    outranks: bool,
+}
+
 const SHORTCUT_SHIFT: u32 = 18;
 
-fn number(address: IpAddr) -> u128 {
+fn as_number(address: IpAddr) -> u128 {
     match address {
         IpAddr::V4(address) => address.to_ipv6_mapped().into(),
         IpAddr::V6(address) => address.into(),
@@ -35,7 +45,10 @@ fn number(address: IpAddr) -> u128 {
 impl RangeMap {
     /// The longest range wins.
     pub(crate) fn longest_wins(ranges: Vec<(IpNet, Peer<Box<str>>)>) -> Self {
-        Self::flatten(ranges, |_| false)
+        Self::flatten(
+            ranges.iter().map(|(range, peer)| (*range, peer.map(|region| &**region))).collect(),
+            |_| false,
+        )
     }
 
     /// Reads AWS's list. CloudFront wins at any length, since regional EC2 ranges lie inside its.
@@ -63,37 +76,66 @@ impl RangeMap {
             if entry.service.starts_with("CLOUDFRONT") {
                 ranges.push((range, Peer::CloudFront));
             } else if entry.region != "GLOBAL" {
-                ranges.push((range, Peer::Region(entry.region.into())));
+                ranges.push((range, Peer::Region(entry.region)));
             }
         }
         Ok(Self::flatten(ranges, |peer| *peer == Peer::CloudFront))
     }
 
-    fn flatten(ranges: Vec<(IpNet, Peer<Box<str>>)>, outranks: impl Fn(&Peer<Box<str>>) -> bool) -> Self {
-        let mut edges = Vec::with_capacity(ranges.len() * 2);
-        for (index, (range, peer)) in ranges.iter().enumerate() {
-            let (first, last) = (number(range.network()), number(range.broadcast()));
-            let rank = (outranks(peer), std::cmp::Reverse(last - first), index);
-            edges.push((first, true, rank));
-            edges.extend(last.checked_add(1).map(|end| (end, false, rank)));
-        }
-        edges.sort_unstable();
+    /// Two ranges are either apart, or one holds the other. Of equal ones the last wins.
+    fn flatten(ranges: Vec<(IpNet, Peer<&str>)>, outranks: impl Fn(&Peer<&str>) -> bool) -> Self {
+        let mut numbers = foldhash::HashMap::default();
         let mut map = Self::default();
-        let mut open = BTreeSet::new();
-        for together in edges.chunk_by(|one, other| one.0 == other.0) {
-            for &(_, opens, rank) in together {
-                let _ = if opens { open.insert(rank) } else { open.remove(&rank) };
+        let mut ranges: Vec<_> = ranges
+            .into_iter()
+            .map(|(range, peer)| {
+                let number = *numbers.entry(peer).or_insert_with(|| {
+                    map.peers.push(peer.map(|&region| region.into()));
+                    map.peers.len() as u32 - 1
+                });
+                (
+                    as_number(range.network()),
+                    Open { last: as_number(range.broadcast()), number, outranks: outranks(&peer) },
+                )
+            })
+            .collect();
+        ranges.sort_by_key(|(first, range)| (*first, std::cmp::Reverse(range.last)));
+        let mut open: Vec<Open> = Vec::new();
+        for (first, mut range) in ranges {
+            map.close(&mut open, first);
+            if let Some(outer) = open.last().filter(|outer| outer.outranks) {
+                range = Open { last: range.last, ..*outer };
             }
-            let peer = open.last().map(|&(.., index)| &ranges[index].1);
-            if map.peers.last().map(Option::as_ref) != Some(peer) {
-                map.starts.push(together[0].0);
-                map.peers.push(peer.cloned());
-            }
+            map.start(first, range.number);
+            open.push(range);
         }
-        let first_of = |block: u128| number(Ipv4Addr::UNSPECIFIED.into()) + (block << SHORTCUT_SHIFT);
-        let before = |block| map.starts.partition_point(|&start| start < first_of(block)) as u32;
-        map.shortcuts = (0..=1 << (32 - SHORTCUT_SHIFT)).filter(|_| !map.is_empty()).map(before).collect();
+        map.close(&mut open, u128::MAX);
+        if !map.is_empty() {
+            let mut before = 0;
+            map.shortcuts.extend((0..=1 << (32 - SHORTCUT_SHIFT)).map(|block: u128| {
+                let first = as_number(Ipv4Addr::UNSPECIFIED.into()) + (block << SHORTCUT_SHIFT);
+                before += map.starts[before..].iter().take_while(|&&start| start < first).count();
+                before as u32
+            }));
+        }
         map
+    }
+
+    /// Ends the open ranges that lie before an address.
+    fn close(&mut self, open: &mut Vec<Open>, address: u128) {
+        while let Some(ended) = open.pop_if(|range| range.last < address) {
+            self.start(ended.last + 1, open.last().map_or(u32::MAX, |outer| outer.number));
+        }
+    }
+
+    fn start(&mut self, address: u128, number: u32) {
+        if self.starts.pop_if(|last| *last == address).is_some() {
+            self.numbers.pop();
+        }
+        if self.numbers.last() != Some(&number) {
+            self.starts.push(address);
+            self.numbers.push(number);
+        }
     }
 
     pub(crate) fn is_empty(&self) -> bool {
@@ -109,9 +151,10 @@ impl RangeMap {
             }
             IpAddr::V6(_) => 0..self.starts.len(),
         };
-        let index = (nearby.start + self.starts[nearby].partition_point(|&start| start <= number(address)))
-            .checked_sub(1)?;
-        self.peers[index].as_ref().map(|peer| peer.map(|region| region.as_bytes()))
+        let index = (nearby.start
+            + self.starts[nearby].partition_point(|&start| start <= as_number(address)))
+        .checked_sub(1)?;
+        self.peers.get(self.numbers[index] as usize).map(|peer| peer.map(|region| region.as_bytes()))
     }
 }
 
@@ -154,6 +197,39 @@ pub(super) fn is_private(address: IpAddr) -> bool {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_look_up_finds_what_trying_each_range_does() {
+        let mut rng = fastrand::Rng::with_seed(7);
+        let peers = [Peer::CloudFront, Peer::Region("a"), Peer::Region("b"), Peer::Region("c")];
+        for _ in 0..300 {
+            let [near, is_v6] = [rng.bool(), rng.bool()];
+            let address = |low: u8| match (is_v6, near) {
+                (true, _) => IpAddr::V6((u128::MAX - u128::from(low)).into()),
+                (false, true) => IpAddr::V4([255, 255, 255, low].into()),
+                (false, false) => IpAddr::V4([10, low, 0, 0].into()),
+            };
+            let longest = if is_v6 {
+                128
+            } else if near {
+                32
+            } else {
+                16
+            };
+            let ranges: Vec<_> = (0..rng.usize(..12))
+                .map(|_| {
+                    (IpNet::new(address(rng.u8(..)), longest - rng.u8(..9)).unwrap(), peers[rng.usize(..4)])
+                })
+                .collect();
+            let map = RangeMap::flatten(ranges.clone(), |peer| *peer == Peer::CloudFront);
+            for address in (0..=255).map(address) {
+                let holding = ranges.iter().filter(|(range, _)| range.contains(&address));
+                let best =
+                    holding.max_by_key(|(range, peer)| (*peer == Peer::CloudFront, range.prefix_len()));
+                assert_eq!(map.get(address), best.map(|(_, peer)| peer.map(|region| region.as_bytes())));
+            }
+        }
+    }
 
     #[test]
     fn addresses_are_read_as_the_standard_library_reads_them() {

@@ -1,5 +1,7 @@
 //! A record reduced to what its figures and its price depend on.
 
+use std::hash::{Hash, Hasher};
+
 use super::Rules;
 use super::network::{is_private, parse_address};
 use crate::calendar;
@@ -81,37 +83,62 @@ impl<'a> Traffic<&'a [u8]> {
             .collect()
     }
 
-    #[inline(always)]
     pub(crate) fn of(record: &Record<'a>, detail: Detail, rules: &'a Rules) -> Self {
         let wanted = |field, is_wanted| if is_wanted || detail.billing { record.raw(field) } else { DASH };
-        let mut traffic = Self {
+        let Parties { caller, peer, requester_pays, offers_to_pay } =
+            if detail.billing { Parties::of(record, rules) } else { Parties::BLANK };
+        Self {
             bucket: wanted(Field::Bucket, detail.bucket),
             operation: record.raw(Field::Operation),
             status: record.status,
             error_code: wanted(Field::ErrorCode, detail.error_code),
             bucket_owner: wanted(Field::BucketOwner, false),
-            caller: Caller::Anonymous,
-            peer: Peer::Unknown,
-            day: 0,
-            requester_pays: false,
-            accelerated: false,
-            offers_to_pay: false,
-        };
-        if detail.billing {
-            traffic.caller = Caller::of(record.raw(Field::Requester));
-            traffic.peer = peer(record, traffic.caller, rules);
-            traffic.day = calendar::day_number(record.time);
-            traffic.requester_pays = rules.is_requester_pays(traffic.bucket, record.time);
-            traffic.accelerated = host::is_accelerated(record.raw(Field::HostHeader));
-            traffic.offers_to_pay = !traffic.requester_pays
-                && traffic.caller != Caller::Anonymous
-                && offers_to_pay(record.raw(Field::RequestUri));
-            // Only the payer and the waiver of a denial hang on who called.
-            if !traffic.requester_pays && traffic.error_code != b"AccessDenied" {
-                traffic.caller = Caller::Anonymous;
-            }
+            caller,
+            peer,
+            day: if detail.billing { calendar::day_number(record.time) } else { 0 },
+            requester_pays,
+            accelerated: detail.billing && host::is_accelerated(record.raw(Field::HostHeader)),
+            offers_to_pay,
         }
-        traffic
+    }
+
+    /// Hashes what tells kinds apart for billing, beside the bucket, operation, status, error, day and host.
+    #[inline(always)]
+    pub(crate) fn hash_parties(record: &Record<'a>, rules: &'a Rules, hasher: &mut impl Hasher) {
+        let Parties { caller, peer, requester_pays, offers_to_pay } = Parties::of(record, rules);
+        hasher.write(record.raw(Field::BucketOwner));
+        (requester_pays, offers_to_pay).hash(hasher);
+        caller.hash(hasher);
+        peer.hash(hasher);
+    }
+}
+
+/// The part of a kind that hangs on who called, and from where.
+struct Parties<'a> {
+    caller: Caller<&'a [u8]>,
+    peer: Peer<&'a [u8]>,
+    requester_pays: bool,
+    offers_to_pay: bool,
+}
+
+impl<'a> Parties<'a> {
+    const BLANK: Self =
+        Self { caller: Caller::Anonymous, peer: Peer::Unknown, requester_pays: false, offers_to_pay: false };
+
+    #[inline(always)]
+    fn of(record: &Record<'a>, rules: &'a Rules) -> Self {
+        let caller = Caller::of(record.raw(Field::Requester));
+        let requester_pays = rules.is_requester_pays(record.raw(Field::Bucket), record.time);
+        // Only the payer and the waiver of a denial hang on who called.
+        let caller_matters = requester_pays || record.raw(Field::ErrorCode) == b"AccessDenied";
+        Self {
+            caller: if caller_matters { caller } else { Caller::Anonymous },
+            peer: peer(record, caller, rules),
+            requester_pays,
+            offers_to_pay: !requester_pays
+                && caller != Caller::Anonymous
+                && offers_to_pay(record.raw(Field::RequestUri)),
+        }
     }
 }
 

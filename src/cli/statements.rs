@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, Result, bail};
 use serde::{Deserialize, Serialize};
-use xxhash_rust::xxh3::xxh3_64;
+use twox_hash::XxHash3_64;
 
 use super::args::Read;
 use super::printer::print;
@@ -53,7 +53,7 @@ fn stem(party: &str, month: &str, revision: u32) -> String {
     let name = match safe.trim_matches('-') {
         _ if party == UNASSIGNED => "unassigned".into(),
         safe if safe == party && !["unassigned", "index"].contains(&safe) => safe.into(),
-        safe => format!("{safe}_{:08x}", xxh3_64(party.as_bytes()) as u32),
+        safe => format!("{safe}_{:08x}", XxHash3_64::oneshot(party.as_bytes()) as u32),
     };
     if revision == 1 { format!("{name}-{month}") } else { format!("{name}-{month}-r{revision}") }
 }

@@ -11,6 +11,7 @@ pub struct ParseError {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Error)]
+#[repr(usize)]
 pub(super) enum Cause {
     #[error("expected a bucket owner and a bucket")]
     Start,
@@ -26,6 +27,8 @@ pub(super) enum Cause {
     Headers,
     #[error("a record is cut off, and another is glued to it")]
     Glued,
+    #[error("expected a line of under 2 GiB")]
+    Length,
 }
 
 /// How a line that was read by the usual rule could also be read.

@@ -8,16 +8,16 @@
 //! by itself. The first quote followed by a status block ends the URI, and the last quote followed
 //! by the known tail ends the agent. Both of those are S3's own text, whatever stands between.
 
+use std::hint::cold_path;
+
 use nom::Parser;
 use nom::combinator::peek;
 
 use super::error::{Ambiguity, Cause, ParseError};
 use super::tail::{self, Fit};
-use super::time::{find_timestamp, timestamp};
-use super::token::{
-    MISMATCH, Parsed, count, field, field_likely, find, gap, milliseconds, word, word_likely,
-};
-use super::{DASH, Field, Record, dialect};
+use super::time::{LastDate, find_timestamp};
+use super::words::{Line, Parsed, Words, count, milliseconds, mismatch, word};
+use super::{DASH, Dialect, Field, KeyForm, Record, dialect};
 
 const CANONICAL_ID_LENGTH: usize = 64;
 /// A CloudFront identity has five words; the rest is slack.
@@ -26,20 +26,28 @@ const MAX_REQUESTER_WORDS: usize = 12;
 const LONG_TAILS_SINCE: i64 = 1_551_744_000;
 const BETWEEN_HEADERS: &[u8] = b"\" \"";
 
+/// Method, target and version.
+const REQUEST_LINE_WORDS: usize = 3;
+
 /// What went wrong, and the rest of the line from there.
 type Step<'a, T> = Result<T, (Cause, &'a [u8])>;
 
-/// Parses a trimmed line into a blank record. Records are large, so the caller owns the place.
-#[inline]
-pub(crate) fn parse_into<'a>(line: &'a [u8], record: &mut Record<'a>) -> Result<(), ParseError> {
-    rules(line, record).map_err(|(cause, rest)| explain(line, cause, rest))
+/// Parses a line over a record that it may have filled before. Records are large, so the caller owns the place.
+#[inline(never)]
+pub(crate) fn parse_into<'a>(
+    line: &Line<'a, '_>,
+    last_date: &mut LastDate,
+    record: &mut Record<'a>,
+) -> Result<(), ParseError> {
+    rules(line, last_date, record).map_err(|(cause, rest)| explain(line.bytes(), cause, rest))
 }
 
 #[inline(always)]
-fn rules<'a>(line: &'a [u8], record: &mut Record<'a>) -> Step<'a, ()> {
-    let rest = head(line, record)?;
-    let rest = request(rest, record)?;
-    headers_and_tail(rest, record)?;
+fn rules<'a>(line: &Line<'a, '_>, last_date: &mut LastDate, record: &mut Record<'a>) -> Step<'a, ()> {
+    (record.ambiguity, record.dialect, record.key_form) = (None, Dialect::Aws, KeyForm::ByOperation);
+    let rest = head(line.words(), last_date, record)?;
+    let (rest, quotes) = request(rest, record)?;
+    headers_and_tail(rest, line.quotes - quotes, record)?;
     dialect::recognise(record);
     Ok(())
 }
@@ -58,61 +66,75 @@ fn explain(line: &[u8], cause: Cause, rest: &[u8]) -> ParseError {
     }
 }
 
+/// A rule's result, or else its cause and the place where it started.
 #[inline(always)]
-fn head<'a>(line: &'a [u8], record: &mut Record<'a>) -> Step<'a, &'a [u8]> {
-    let (rest, (owner, bucket)) = owner_and_bucket(line).map_err(|_| (Cause::Start, line))?;
-    let (rest, time) = timestamp(rest).map_err(|_| (Cause::Time, rest))?;
-    if owner.len() > CANONICAL_ID_LENGTH && owner.iter().all(u8::is_ascii_hexdigit) {
-        return Err((Cause::Glued, &line[line.len()..]));
+fn expect<'a, 'm, T>(
+    parsed: Parsed<'a, 'm, T>,
+    cause: Cause,
+    at: Words<'a, 'm>,
+) -> Step<'a, (Words<'a, 'm>, T)> {
+    match parsed {
+        Ok(parsed) => Ok(parsed),
+        Err(_) => {
+            cold_path();
+            Err((cause, at.rest()))
+        }
     }
-    let (after_address, address) = field(rest).map_err(|_| (Cause::Operation, rest))?;
-    let (rest, (requester, request_id, operation)) =
-        caller_and_operation(after_address).map_err(|_| (Cause::Operation, rest))?;
-    let (after_key, key) = field(rest).map_err(|_| (Cause::RequestUri, rest))?;
-    let (rest, ()) = gap(after_key).map_err(|_| (Cause::RequestUri, rest))?;
-    record.time = time;
-    record.set(Field::BucketOwner, owner);
-    record.set(Field::Bucket, bucket);
-    record.set(Field::RemoteIp, address);
-    record.set(Field::Requester, requester);
-    record.set(Field::RequestId, request_id);
-    record.set(Field::Operation, operation);
-    record.set(Field::Key, key);
-    Ok(rest)
 }
 
 // The rules that every line passes through call their parsers one by one. nom's tuples would read
 // better, but the compiler does not inline them, and that costs a tenth of a scan.
 #[inline(always)]
-fn owner_and_bucket(line: &[u8]) -> Parsed<'_, (&[u8], &[u8])> {
-    let (rest, owner) = word_likely::<CANONICAL_ID_LENGTH>(line)?;
-    let (rest, bucket) = field(rest)?;
-    if owner[0].is_ascii_graphic() { Ok((gap(rest)?.0, (owner, bucket))) } else { Err(MISMATCH) }
+fn head<'a, 'm>(
+    line: Words<'a, 'm>,
+    last_date: &mut LastDate,
+    record: &mut Record<'a>,
+) -> Step<'a, Words<'a, 'm>> {
+    let (rest, ()) = expect(owner_and_bucket(line, record), Cause::Start, line)?;
+    let (rest, time) = expect(last_date.timestamp(rest), Cause::Time, rest)?;
+    record.time = time;
+    let owner = record.raw(Field::BucketOwner);
+    if owner.len() > CANONICAL_ID_LENGTH && owner.iter().all(u8::is_ascii_hexdigit) {
+        cold_path();
+        return Err((Cause::Glued, b""));
+    }
+    let (rest, ()) = expect(caller_and_operation(rest, record), Cause::Operation, rest)?;
+    let (rest, key) = expect(word(rest), Cause::RequestUri, rest)?;
+    record.set(Field::Key, key);
+    Ok(rest)
 }
 
-type Words<'a> = (&'a [u8], &'a [u8], &'a [u8]);
+#[inline(always)]
+fn owner_and_bucket<'a, 'm>(line: Words<'a, 'm>, record: &mut Record<'a>) -> Parsed<'a, 'm, ()> {
+    let (rest, owner) = word(line)?;
+    record.set(Field::BucketOwner, owner);
+    let (rest, bucket) = word(rest)?;
+    record.set(Field::Bucket, bucket);
+    if owner[0].is_ascii_graphic() && rest.count() > 0 { Ok((rest, ())) } else { mismatch() }
+}
 
 /// A requester can hold spaces, so it runs until an ID and an operation follow.
 #[inline(always)]
-fn caller_and_operation(input: &[u8]) -> Parsed<'_, Words<'_>> {
-    let (start, ()) = gap(input)?;
-    let (mut after_requester, _) = word(start)?;
+fn caller_and_operation<'a, 'm>(input: Words<'a, 'm>, record: &mut Record<'a>) -> Parsed<'a, 'm, ()> {
+    let (start, address) = word(input)?;
+    record.set(Field::RemoteIp, address);
+    let (mut after_requester, mut requester) = word(start)?;
     for _ in 0..MAX_REQUESTER_WORDS {
-        let (after_id, request_id) = field_likely::<16>(after_requester)?;
-        let (rest, operation) = field_likely::<{ "REST.GET.OBJECT".len() }>(after_id)?;
-        if request_id[0] == b'[' {
+        record.set(Field::Requester, requester);
+        let (after_id, request_id) = word(after_requester)?;
+        record.set(Field::RequestId, request_id);
+        let (rest, operation) = word(after_id)?;
+        record.set(Field::Operation, operation);
+        if request_id[0] != b'[' && is_operation(operation) {
+            return Ok((rest, ()));
+        }
+        cold_path();
+        if request_id[0] == b'[' || !record.raw(Field::Requester).starts_with(b"arn:") {
             break;
         }
-        if is_operation(operation) {
-            let requester = &start[..start.len() - after_requester.len()];
-            return Ok((rest, (requester, request_id, operation)));
-        }
-        if !start.starts_with(b"arn:") {
-            break;
-        }
-        after_requester = after_id;
+        (after_requester, requester) = (after_id, start.until(after_id));
     }
-    Err(MISMATCH)
+    mismatch()
 }
 
 /// The set of operations is open: any word with a dot whose first part starts with a capital.
@@ -121,107 +143,128 @@ fn is_operation(word: &[u8]) -> bool {
     word.starts_with(b"REST.") || word == DASH || (word[0].is_ascii_uppercase() && word.contains(&b'.'))
 }
 
-/// The URI and the status block.
+/// The URI and the status block, and how many quotes were taken for the URI's own.
 #[inline(always)]
-fn request<'a>(input: &'a [u8], record: &mut Record<'a>) -> Step<'a, &'a [u8]> {
-    let quoted = match input {
-        [b'"', quoted @ ..] => quoted,
-        [b'-', rest @ ..] => {
-            let (rest, block) = status_block(rest).map_err(|_| (Cause::StatusBlock, rest))?;
-            block.fill(record);
-            return Ok(rest);
-        }
-        _ => return Err((Cause::RequestUri, input)),
-    };
-    let mut searched = 0;
-    while let Some(found) = find(b'"', &quoted[searched..]) {
-        let (uri, closing) = quoted.split_at(searched + found);
-        if let Ok((rest, block)) = status_block(&closing[1..]) {
+fn request<'a, 'm>(input: Words<'a, 'm>, record: &mut Record<'a>) -> Step<'a, (Words<'a, 'm>, usize)> {
+    let (mut rest, first) = expect(word(input), Cause::RequestUri, input)?;
+    if first == DASH {
+        cold_path();
+        record.set(Field::RequestUri, DASH);
+        return expect(status_block(rest, record), Cause::StatusBlock, rest).map(|(rest, ())| (rest, 0));
+    }
+    let [b'"', after_quote @ ..] = first else { return Err((Cause::RequestUri, input.rest())) };
+    let mut last = after_quote;
+    loop {
+        if let [.., b'"'] = last
+            && let [_, uri @ .., _] = input.until(rest)
+            && let Ok((after, ())) = status_block(rest, record)
+        {
             // HTTP allows no space in a URI, so no caller can put a record's time there.
-            if searched > 0 && find_timestamp(uri).is_some() {
-                return Err((Cause::Glued, input));
+            if input.count() - rest.count() > REQUEST_LINE_WORDS && holds_record(uri) {
+                return Err((Cause::Glued, input.rest()));
             }
             record.set(Field::RequestUri, uri);
-            block.fill(record);
-            return Ok(rest);
+            return Ok((after, 2));
         }
-        searched += found + 1;
-    }
-    let after_uri = find(b'"', quoted).map_or(input, |at| &quoted[at + 1..]);
-    Err((Cause::StatusBlock, if find_timestamp(input).is_some() { input } else { after_uri }))
-}
-
-struct StatusBlock<'a> {
-    status: Option<i64>,
-    error_code: &'a [u8],
-    sizes: [Option<i64>; 2],
-    times: [Option<i64>; 2],
-}
-
-impl<'a> StatusBlock<'a> {
-    #[inline(always)]
-    fn fill(self, record: &mut Record<'a>) {
-        record.status = self.status.map(|status| status as u16);
-        record.set(Field::ErrorCode, self.error_code);
-        record.bytes_sent = self.sizes[0].unwrap_or(0);
-        record.object_size = self.sizes[1];
-        [record.total_time_ms, record.turnaround_time_ms] = self.times;
+        let Ok(next) = word(rest) else { return Err(no_status_block(input.rest())) };
+        (rest, last) = next;
     }
 }
 
-#[inline(always)]
-fn status_block(input: &[u8]) -> Parsed<'_, StatusBlock<'_>> {
-    let (rest, status) = count(input)?;
-    let (rest, error_code) = field_likely::<1>(rest)?;
-    let (rest, sent) = count(rest)?;
-    let (rest, size) = count(rest)?;
-    let (rest, total) = milliseconds(rest)?;
-    let (rest, turnaround) = milliseconds(rest)?;
-    let block = StatusBlock { status, error_code, sizes: [sent, size], times: [total, turnaround] };
-    if status < Some(1000) { Ok((gap(rest)?.0, block)) } else { Err(MISMATCH) }
+#[cold]
+fn holds_record(uri: &[u8]) -> bool {
+    uri.contains(&b'"') && find_timestamp(uri).is_some()
 }
 
-/// The referrer, the agent and all after them.
+#[cold]
+fn no_status_block(input: &[u8]) -> (Cause, &[u8]) {
+    let after_uri = memchr::memchr(b'"', &input[1..]).map_or(input, |at| input[at + 2..].trim_ascii_start());
+    (Cause::StatusBlock, if find_timestamp(input).is_some() { input } else { after_uri })
+}
+
+/// The status, the error code, two sizes and two times. Something must follow.
 #[inline(always)]
-fn headers_and_tail<'a>(input: &'a [u8], record: &mut Record<'a>) -> Step<'a, ()> {
-    if let Ok((rest, referrer)) = simply_quoted(input)
-        && let Ok((rest, ())) = gap(rest)
-        && let Ok((rest, agent)) = simply_quoted(rest)
-        && memchr::memchr(b'"', rest).is_none()
-        && tail::parse(rest, record) != Fit::None
+fn status_block<'a, 'm>(mut rest: Words<'a, 'm>, record: &mut Record<'a>) -> Parsed<'a, 'm, ()> {
+    let (status, error_code, sent);
+    (rest, status) = count(rest)?;
+    record.status = status.map(|status| status as u16);
+    if status.unwrap_or(0) >= 1000 {
+        return mismatch();
+    }
+    (rest, error_code) = word(rest)?;
+    record.set(Field::ErrorCode, error_code);
+    (rest, sent) = count(rest)?;
+    record.bytes_sent = sent.unwrap_or(0);
+    (rest, record.object_size) = count(rest)?;
+    (rest, record.total_time_ms) = milliseconds(rest)?;
+    (rest, record.turnaround_time_ms) = milliseconds(rest)?;
+    if rest.count() > 0 { Ok((rest, ())) } else { mismatch() }
+}
+
+/// The referrer, the agent and all after them, in which there are at most so many quotes.
+#[inline(always)]
+fn headers_and_tail<'a>(input: Words<'a, '_>, quotes: usize, record: &mut Record<'a>) -> Step<'a, ()> {
+    // Four quotes in all leave one reading.
+    if (quotes == 4 || memchr::memchr_iter(b'"', input.rest()).count() == 4)
+        && let Ok((tail, ())) = simply_quoted_headers(input, record)
+        && tail::parse(tail, record) != Fit::None
     {
-        // Four quotes in all leave one reading.
-        record.set(Field::Referrer, referrer);
-        record.set(Field::UserAgent, agent);
-        return refuse_glued_tail(rest, record);
+        return refuse_glued_tail(tail, record);
     }
     odd_headers_and_tail(input, record)
 }
 
 #[inline(always)]
-fn simply_quoted(input: &[u8]) -> Parsed<'_, &[u8]> {
-    let [b'"', inside @ ..] = input else { return Err(MISMATCH) };
-    let (text, closing) = inside.split_at(find(b'"', inside).ok_or(MISMATCH)?);
-    Ok((&closing[1..], text))
+fn simply_quoted_headers<'a, 'm>(input: Words<'a, 'm>, record: &mut Record<'a>) -> Parsed<'a, 'm, ()> {
+    let (rest, referrer) = simply_quoted(input)?;
+    record.set(Field::Referrer, referrer);
+    // The number of an agent's words is chance, and that of the tail's is not.
+    let tail = rest.last(tail::USUAL_LENGTH);
+    let (tail, agent) = match rest.until(tail) {
+        [b'"', agent @ .., b'"'] => (tail, agent),
+        _ => simply_quoted(rest)?,
+    };
+    record.set(Field::UserAgent, agent);
+    Ok((tail, ()))
+}
+
+/// From a word that starts with a quote through the next that ends with one.
+#[inline(always)]
+fn simply_quoted<'a, 'm>(input: Words<'a, 'm>) -> Parsed<'a, 'm, &'a [u8]> {
+    let (mut rest, mut text) = word(input)?;
+    loop {
+        match text {
+            [b'"', inside @ .., b'"'] => return Ok((rest, inside)),
+            [b'"', ..] => rest = word(rest)?.0,
+            _ => return mismatch(),
+        }
+        text = input.until(rest);
+    }
 }
 
 #[inline(always)]
-fn refuse_glued_tail<'a>(tail: &'a [u8], record: &Record<'a>) -> Step<'a, ()> {
+fn refuse_glued_tail<'a>(tail: Words<'a, '_>, record: &Record<'a>) -> Step<'a, ()> {
     match record.present(Field::Extra) {
-        Some(_) if find_timestamp(tail).is_some() => Err((Cause::Glued, tail)),
+        Some(_) if find_timestamp(tail.rest()).is_some() => Err((Cause::Glued, tail.rest())),
         _ => Ok(()),
     }
 }
 
 /// One way to divide the end of a line.
-struct Split<'a> {
+struct Split<'a, 'm> {
     referrer: &'a [u8],
     agent: &'a [u8],
-    tail: &'a [u8],
+    tail: Words<'a, 'm>,
 }
 
-fn odd_headers_and_tail<'a>(input: &'a [u8], record: &mut Record<'a>) -> Step<'a, ()> {
-    let fit_of = |split: &Split<'a>| tail::parse(split.tail, &mut { Record::BLANK });
+#[inline(never)]
+fn tail_into<'a>(tail: Words<'a, '_>, record: &mut Record<'a>) -> Fit {
+    tail::parse(tail, record)
+}
+
+#[cold]
+fn odd_headers_and_tail<'a>(input: Words<'a, '_>, record: &mut Record<'a>) -> Step<'a, ()> {
+    let fit_of = |split: &Split| tail_into(split.tail, &mut { Record::BLANK });
     // A full tail outranks a short one, so that a quoted field which AWS appends is not taken
     // for the agent's end. Old records had no full tail, so there it can only be an imitation.
     let first_choice = if record.time < LONG_TAILS_SINCE { Fit::Short } else { Fit::Full };
@@ -229,56 +272,56 @@ fn odd_headers_and_tail<'a>(input: &'a [u8], record: &mut Record<'a>) -> Step<'a
         .find(|split| fit_of(split) == first_choice)
         .or_else(|| splits(input).find(|split| fit_of(split) != Fit::None))
         .or_else(|| splits(input).next())
-        .ok_or((Cause::Headers, input))?;
-    let fit = tail::parse(split.tail, record);
+        .ok_or((Cause::Headers, input.rest()))?;
+    let fit = tail_into(split.tail, record);
     record.set(Field::Referrer, split.referrer);
     record.set(Field::UserAgent, split.agent);
     refuse_glued_tail(split.tail, record)?;
-    let headers = &input[..input.len() - split.tail.len()];
-    record.ambiguity = other_reading(headers, input).or((fit == Fit::None).then_some(Ambiguity::UnknownTail));
+    record.ambiguity = other_reading(input.until(split.tail), input)
+        .or((fit == Fit::None).then_some(Ambiguity::UnknownTail));
     Ok(())
 }
 
 /// Every way to divide `referrer agent tail`, the longest agent first.
-fn splits(input: &[u8]) -> impl Iterator<Item = Split<'_>> {
-    let (quoted_referrer, referrer, after_referrer) = match input {
+fn splits<'a, 'm>(input: Words<'a, 'm>) -> impl Iterator<Item = Split<'a, 'm>> {
+    let (quoted_referrer, referrer, after_referrer) = match input.rest() {
         [b'"', inside @ ..] => match memchr::memmem::find(inside, BETWEEN_HEADERS) {
             Some(end) => (inside, &inside[..end], &inside[end + 2..]),
             None => (inside, DASH, &[][..]),
         },
         // Ceph leaves its referrers unquoted.
-        _ => match (word, gap).parse(input) {
-            Ok((rest, (referrer, ()))) => (&[][..], referrer, rest),
+        _ => match word(input) {
+            Ok((rest, referrer)) => (&[][..], referrer, rest.rest()),
             Err(_) => (&[][..], DASH, &[][..]),
         },
     };
     let quoted_agent = after_referrer.strip_prefix(b"\"").unwrap_or_default();
-    let with_quoted_agent = closings(quoted_agent).map(move |(agent, tail)| Split { referrer, agent, tail });
-    let all_bare = bare_agent(after_referrer).map(|tail| Split { referrer, agent: DASH, tail });
-    let with_bare_agent = closings(quoted_referrer).filter_map(|(referrer, rest)| {
-        let tail = bare_agent(gap(rest).ok()?.0)?;
-        Some(Split { referrer, agent: DASH, tail })
+    let with_quoted_agent =
+        closings(quoted_agent, input).map(move |(agent, tail)| Split { referrer, agent, tail });
+    let all_bare = after_referrer.strip_prefix(DASH).and_then(|rest| input.in_suffix(rest));
+    let with_bare_agent = closings(quoted_referrer, input).filter_map(|(referrer, rest)| {
+        let (tail, agent) = word(rest).ok()?;
+        (agent == DASH).then_some(Split { referrer, agent, tail })
     });
-    with_quoted_agent.chain(all_bare).chain(with_bare_agent)
+    with_quoted_agent.chain(all_bare.map(|tail| Split { referrer, agent: DASH, tail })).chain(with_bare_agent)
 }
 
-/// The text before and after each quote that could close a field, from the right.
-fn closings(text: &[u8]) -> impl Iterator<Item = (&[u8], &[u8])> {
+/// What stands before and after each quote that could close a field, from the right. `text` is an end of `line`.
+fn closings<'a, 'm>(text: &'a [u8], line: Words<'a, 'm>) -> impl Iterator<Item = (&'a [u8], Words<'a, 'm>)> {
     memchr::memrchr_iter(b'"', text)
-        .map(|at| (&text[..at], &text[at + 1..]))
-        .filter(|(_, rest)| matches!(rest, [] | [b' ', ..]))
-}
-
-fn bare_agent(input: &[u8]) -> Option<&[u8]> {
-    input.strip_prefix(DASH).filter(|rest| matches!(rest, [] | [b' ', ..]))
+        .filter_map(move |at| Some((&text[..at], line.in_suffix(&text[at + 1..])?)))
 }
 
 /// Whether a quote inside `headers`, which starts `input`, could have ended a field instead.
-fn other_reading(headers: &[u8], input: &[u8]) -> Option<Ambiguity> {
+fn other_reading(headers: &[u8], input: Words) -> Option<Ambiguity> {
     let last_quote = memchr::memrchr(b'"', headers)?;
-    let inner = || memchr::memchr_iter(b'"', &headers[..last_quote]).map(|at| &input[at + 1..]);
-    let is_full_tail = |rest| tail::parse(rest, &mut { Record::BLANK }) == Fit::Full;
-    if inner().any(|rest| peek(status_block).parse(rest).is_ok() && !is_full_tail(rest)) {
+    let inner = || {
+        memchr::memchr_iter(b'"', &headers[..last_quote])
+            .filter_map(|at| input.in_suffix(&input.rest()[at + 1..]))
+    };
+    let is_full_tail = |rest| tail_into(rest, &mut { Record::BLANK }) == Fit::Full;
+    let is_status_block = |rest| peek(|rest| status_block(rest, &mut { Record::BLANK })).parse(rest).is_ok();
+    if inner().any(|rest| is_status_block(rest) && !is_full_tail(rest)) {
         let is_record = find_timestamp(headers).is_some();
         Some(if is_record { Ambiguity::SecondRecord } else { Ambiguity::StatusBlock })
     } else if inner().any(is_full_tail) {

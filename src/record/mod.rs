@@ -9,13 +9,14 @@ pub(crate) mod host;
 pub(crate) mod json;
 pub(crate) mod key;
 pub(crate) mod lookalike;
+mod marks;
 pub(crate) mod operation;
 pub(crate) mod table_bucket;
 mod tail;
 pub(crate) mod text;
 mod time;
-mod token;
 pub(crate) mod uri;
+mod words;
 
 #[cfg(test)]
 mod properties;
@@ -28,6 +29,9 @@ pub(crate) use dialect::Dialect;
 pub use error::{Ambiguity, ParseError};
 pub(crate) use grammar::parse_into;
 pub(crate) use key::KeyForm;
+pub(crate) use marks::Marks;
+pub(crate) use time::LastDate;
+pub(crate) use words::Line;
 
 /// How the log writes a missing value.
 pub(crate) const DASH: &[u8] = b"-";
@@ -116,7 +120,10 @@ pub struct Record<'a> {
 /// ```
 pub fn parse_line(line: &[u8]) -> Result<Record<'_>, ParseError> {
     let mut record = Record::BLANK;
-    parse_into(trim_line(line), &mut record)?;
+    if line.len() > u32::MAX as usize / 2 {
+        return Err(ParseError { cause: error::Cause::Length, column: 1 });
+    }
+    parse_into(&Marks::default().whole(line), &mut LastDate::default(), &mut record)?;
     Ok(record)
 }
 

@@ -8,29 +8,30 @@
 use memchr::memmem;
 use nom::Parser;
 
-use super::time::timestamp;
-use super::token::{count, field, gap, milliseconds, word};
+use super::time::LastDate;
+use super::words::{Line, count, milliseconds, word};
 use super::{Ambiguity, Dialect, Field, Record};
 
 /// The table's ARN, namespace and name go to `extra`, and so does any field that AWS appends.
-pub(crate) fn parse(line: &[u8]) -> Option<Record<'_>> {
+pub(crate) fn parse<'a>(line: &Line<'a, '_>) -> Option<Record<'a>> {
+    let line = line.words();
     let mut record = Record { dialect: Dialect::TableBucket, ..Record::BLANK };
-    let (at_table, (arn, (), time, ())) = (word, gap, timestamp, gap).parse(line).ok()?;
+    let (at_table, (arn, time)) = (word, |rest| LastDate::default().timestamp(rest)).parse(line).ok()?;
     let [b"arn", _, b"s3tables", _, account, resource] =
         arn.split(|&byte| byte == b':').collect::<Vec<_>>()[..]
     else {
         return None;
     };
-    let (rest, _) = (word, field, field).parse(at_table).ok()?;
-    record.set(Field::Extra, &at_table[..at_table.len() - rest.len()]);
+    let (rest, _) = (word, word, word).parse(at_table).ok()?;
+    record.set(Field::Extra, at_table.until(rest));
     let (rest, (key, size, address, requester, id, operation)) =
-        (field, count, field, field, field, field).parse(rest).ok()?;
-    let (rest, (status, error_code, sent, total, turnaround, ())) =
-        (count, field, count, milliseconds, milliseconds, gap).parse(rest).ok()?;
-    let (referrer, agent, rest) = headers(rest)?;
+        (word, count, word, word, word, word).parse(rest).ok()?;
+    let (rest, (status, error_code, sent, total, turnaround)) =
+        (count, word, count, milliseconds, milliseconds).parse(rest).ok()?;
+    let (referrer, agent, rest) = headers(rest.rest())?;
     let (rest, (signature, cipher, auth, host, tls, _, region)) =
-        (field, field, field, field, field, field, field).parse(rest).ok()?;
-    record.stray = rest.trim_ascii();
+        (word, word, word, word, word, word, word).parse(line.in_suffix(rest)?).ok()?;
+    record.stray = rest.rest().trim_ascii();
     record.ambiguity = memmem::find(agent, b"\" \"").map(|_| Ambiguity::ReferrerEnd);
     (record.time, record.status) = (time, status.map(u16::try_from).transpose().ok()?);
     (record.bytes_sent, record.object_size, record.total_time_ms, record.turnaround_time_ms) =

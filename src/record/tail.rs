@@ -1,6 +1,8 @@
 //! The fields after the agent: none in 2009, one until 2019, ten today, more one day.
 
-use super::token::{field, field_likely, gap};
+use std::hint::cold_path;
+
+use super::words::{Words, is_dash, word};
 use super::{DASH, Field, Record};
 
 const FIELDS: [Field; 10] = [
@@ -16,9 +18,9 @@ const FIELDS: [Field; 10] = [
     Field::SourceRegion,
 ];
 
+pub(super) const USUAL_LENGTH: usize = FIELDS.len();
 /// The fields through the host header arrived together, in March 2019.
 const FULL_LENGTH: usize = 6;
-const HOST_ID_LENGTH: usize = 76;
 
 /// How well text matches the known trailing fields.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -31,53 +33,48 @@ pub(super) enum Fit {
     None,
 }
 
-/// Fills the record's trailing fields from the text after the agent's closing quote.
+/// Fills the record's trailing fields from the words after the agent's closing quote.
 #[inline(always)]
-pub(super) fn parse<'a>(input: &'a [u8], record: &mut Record<'a>) -> Fit {
+pub(super) fn parse<'a>(input: Words<'a, '_>, record: &mut Record<'a>) -> Fit {
     record.stray = b"";
     record.set(Field::Extra, DASH);
     let mut rest = input;
     // Written out field by field, so that each gets code of its own.
-    macro_rules! next {
-        ($index:literal, $usual_length:expr) => {
-            let Ok((after, value)) = field_likely::<{ $usual_length }>(rest) else {
-                return stop($index, rest, record);
+    macro_rules! fields {
+        ($($index:literal)+) => {$(
+            let Ok((mut after, mut value)) = word(rest) else {
+                return stop($index, b"", record);
             };
-            let (after, value) = if FIELDS[$index] == Field::HostId {
-                skip_stray(after, value, record)
-            } else {
-                (after, value)
-            };
+            if FIELDS[$index] == Field::HostId {
+                (after, value) = skip_stray(after, value, record);
+            }
             if !has_shape(FIELDS[$index], value) {
-                return stop($index, rest, record);
+                cold_path();
+                return stop($index, rest.rest(), record);
             }
             record.set(FIELDS[$index], value);
             rest = after;
-        };
+        )+};
     }
-    next!(0, 1);
-    next!(1, HOST_ID_LENGTH);
-    next!(2, "SigV4".len());
-    next!(3, "TLS_AES_128_GCM_SHA256".len());
-    next!(4, "AuthHeader".len());
-    next!(5, 1);
-    next!(6, "TLSv1.3".len());
-    next!(7, 1);
-    next!(8, 1);
-    next!(9, 1);
-    if let Ok((extra, ())) = gap(rest) {
-        record.set(Field::Extra, extra);
+    fields!(0 1 2 3 4 5 6 7 8 9);
+    if rest.count() > 0 {
+        record.set(Field::Extra, rest.rest());
     }
     Fit::Full
 }
 
 /// Some lines of March 2019 have an IAM ID before the host ID.
 #[inline(always)]
-fn skip_stray<'a>(rest: &'a [u8], value: &'a [u8], record: &mut Record<'a>) -> (&'a [u8], &'a [u8]) {
+fn skip_stray<'a, 'm>(
+    rest: Words<'a, 'm>,
+    value: &'a [u8],
+    record: &mut Record<'a>,
+) -> (Words<'a, 'm>, &'a [u8]) {
     if is_iam_unique_id(value)
-        && let Ok(host_id) = field(rest)
+        && let Ok(host_id) = word(rest)
         && !has_shape(Field::SignatureVersion, host_id.1)
     {
+        cold_path();
         record.stray = value;
         return host_id;
     }
@@ -99,12 +96,15 @@ fn stop<'a>(length: usize, rest: &'a [u8], record: &mut Record<'a>) -> Fit {
     }
 }
 
-/// Loose on purpose: a new signature or TLS version must still fit.
+/// Loose on purpose: a new signature or TLS version must still fit. Which lines have a dash is
+/// chance, so these tests do not branch on it.
 #[inline(always)]
 fn has_shape(name: Field, value: &[u8]) -> bool {
+    let byte = |at: usize| u32::from(value[at.min(value.len() - 1)]) << (8 * at);
+    let starts_with = |[a, b, c]: [u8; 3]| byte(0) | byte(1) | byte(2) == u32::from_le_bytes([a, b, c, 0]);
     match name {
-        Field::SignatureVersion => matches!(value, b"-" | [b'S', b'i', b'g', ..]),
-        Field::TlsVersion => matches!(value, b"-" | [b'T', b'L', b'S', ..] | [b'S', b'S', b'L', ..]),
+        Field::SignatureVersion => is_dash(value) | starts_with(*b"Sig"),
+        Field::TlsVersion => value.starts_with(b"TLS") || is_dash(value) || value.starts_with(b"SSL"),
         Field::AclRequired => matches!(value, b"-" | b"Yes" | b"No"),
         _ => value[0] != b'"',
     }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use chrono::DateTime;
 use reqwest::Method;
-use xxhash_rust::xxh3::xxh3_64;
+use twox_hash::XxHash3_64;
 
 use super::request::Request;
 use super::xml::Element;
@@ -145,7 +145,10 @@ impl Listing {
         }
         let token = token.ok_or_else(|| stuck("a page promises more, but has no continuation token"))?;
         let milestones = [Some(format!("token {token}")), last.as_ref().map(|key| format!("key {key}"))];
-        if !milestones.iter().flatten().all(|milestone| self.milestones.insert(xxh3_64(milestone.as_bytes())))
+        if !milestones
+            .iter()
+            .flatten()
+            .all(|milestone| self.milestones.insert(XxHash3_64::oneshot(milestone.as_bytes())))
         {
             return Err(stuck("a page came twice"));
         }

@@ -76,7 +76,7 @@ impl Feed {
                         break;
                     };
                     page.retain(|object| {
-                        !may_overlap || named.insert(xxhash_rust::xxh3::xxh3_128(object.name.as_bytes()))
+                        !may_overlap || named.insert(twox_hash::XxHash3_128::oneshot(object.name.as_bytes()))
                     });
                     feed.progress.expect(page.len() as u64, page.iter().map(|object| object.size).sum());
                     if sender.send(page).await.is_err() {

@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use rayon::prelude::*;
+use twox_hash::XxHash3_128;
 use walkdir::WalkDir;
-use xxhash_rust::xxh3::xxh3_128;
 
 use super::{Failure, Object, Place, is_clutter};
 
@@ -122,5 +122,5 @@ fn describe(path: PathBuf, real_path: &Path, metadata: &Metadata) -> (u128, Arc<
         modified: Some(metadata.mtime()),
         ..Object::new(path.to_string_lossy().into(), Place::File(path))
     };
-    (xxh3_128(real_path.as_os_str().as_encoded_bytes()), Arc::new(object))
+    (XxHash3_128::oneshot(real_path.as_os_str().as_encoded_bytes()), Arc::new(object))
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::atomic::Ordering::Relaxed;
 
 use anyhow::Result;
-use xxhash_rust::xxh3::{xxh3_64, xxh3_128};
+use twox_hash::{XxHash3_64, XxHash3_128};
 
 use super::writer::Files;
 use super::{Backend, Date, Manifest};
@@ -35,7 +35,7 @@ struct Page {
 pub(super) struct Ledger(BTreeMap<String, Page>);
 
 fn version(object: &Object) -> Option<u64> {
-    object.version.as_ref().map(|version| xxh3_64(version.as_bytes()))
+    object.version.as_ref().map(|version| XxHash3_64::oneshot(version.as_bytes()))
 }
 
 impl Entry {
@@ -102,7 +102,11 @@ impl Ledger {
         manifest: &Manifest,
         backend: &dyn Backend,
     ) -> Result<Option<Entry>> {
-        Ok(self.page(object, manifest, backend)?.entries.get(&xxh3_128(object.identity.as_bytes())).copied())
+        Ok(self
+            .page(object, manifest, backend)?
+            .entries
+            .get(&XxHash3_128::oneshot(object.identity.as_bytes()))
+            .copied())
     }
 
     pub(super) fn set(
@@ -113,7 +117,7 @@ impl Ledger {
         backend: &dyn Backend,
     ) -> Result<()> {
         let page = self.page(object, manifest, backend)?;
-        page.entries.insert(xxh3_128(object.identity.as_bytes()), entry);
+        page.entries.insert(XxHash3_128::oneshot(object.identity.as_bytes()), entry);
         page.is_changed = true;
         Ok(())
     }

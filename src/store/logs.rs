@@ -130,10 +130,7 @@ impl Logs {
         // Which copy of a line is kept shows in `log_object` alone, and must not be left to chance.
         let is_ordered =
             scan.threads == 1 || (scan.columns.contains(&Column::LogObject) && !scan.keep_duplicates);
-        let mut scanner = Scanner::new(&scan, sink);
-        if !self.stores.is_empty() {
-            scanner.use_stable_hashes();
-        }
+        let scanner = Scanner::new(&scan, sink);
         scanner.add_summary(self.surveyed.clone());
         for store in &self.stores {
             let failures = store.read(&scanner, scan.threads, &self.progress)?;

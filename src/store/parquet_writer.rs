@@ -18,7 +18,7 @@ use polars_parquet::write::{
     fallible_streaming_iterator, to_parquet_type,
 };
 use tempfile::NamedTempFile;
-use xxhash_rust::xxh3::xxh3_64;
+use twox_hash::XxHash3_64;
 
 use super::Date;
 use super::manifest::{DataFile, checksum};
@@ -41,7 +41,7 @@ pub(super) static SCHEMA: LazyLock<ArrowSchema> = LazyLock::new(|| {
 });
 
 pub(super) fn block_checksum(block: &[u8]) -> [u8; 4] {
-    (xxh3_64(block) as u32).to_le_bytes()
+    (XxHash3_64::oneshot(block) as u32).to_le_bytes()
 }
 
 /// The times that some rows span.

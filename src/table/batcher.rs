@@ -1,14 +1,17 @@
 //! One thread's records on their way into batches.
 
+use std::hash::Hasher;
+
 use anyhow::Result;
 use polars::prelude::{self as pl, DataFrame};
 
 use super::builder::Builder;
-use super::kinds::KnownKinds;
-use super::value::{Row, bytes_moved};
+use super::kinds::{Known, Likenesses};
+use super::value::{Row, moves_bytes};
 use super::{Column, Findings, Scanner, Stop};
-use crate::billing::Traffic;
-use crate::record::{Field, Record};
+use crate::billing::{Evidence, Traffic};
+use crate::calendar;
+use crate::record::{Field, Marks, Record};
 
 const BATCH_ROWS: usize = 1 << 16;
 /// Keeps a batch of very long lines small.
@@ -19,21 +22,25 @@ pub(crate) struct Batcher<'a> {
     pub(super) found: Findings,
     pub(super) rows: usize,
     pub(super) line_bytes: usize,
-    /// Hashes of the pairs of bucket and host that the evidence already has.
-    pub(super) witnessed: foldhash::HashSet<u64>,
+    pub(super) marks: Marks,
     builders: Vec<Builder>,
-    kinds: Option<KnownKinds>,
+    likenesses: Likenesses,
+    /// Whether records come from lines. A store has already noted what they show.
+    reads_lines: bool,
+    numbers_kinds: bool,
 }
 
 impl<'a> Batcher<'a> {
-    pub(super) fn new(scanner: &'a Scanner<'a>, columns: Vec<Column>) -> Self {
+    pub(super) fn new(scanner: &'a Scanner<'a>, columns: Vec<Column>, reads_lines: bool) -> Self {
         Self {
             scanner,
             found: Findings::default(),
             rows: 0,
             line_bytes: 0,
-            witnessed: Default::default(),
-            kinds: columns.contains(&Column::Traffic).then(KnownKinds::default),
+            marks: Marks::default(),
+            likenesses: Likenesses::default(),
+            reads_lines,
+            numbers_kinds: columns.contains(&Column::Traffic),
             builders: columns.into_iter().map(Builder::new).collect(),
         }
     }
@@ -47,45 +54,81 @@ impl<'a> Batcher<'a> {
         is_new
     }
 
-    /// The row's kind of traffic and its bytes moved, if it belongs in the batch.
+    /// A hash of all that [`Self::meet`] looks at.
     #[inline(always)]
-    fn admit(&mut self, record: &Record) -> Option<(u32, i64)> {
-        let scan = self.scanner.scan;
-        if !scan.reach.contains(&record.time) || scan.gap.contains(&record.time) {
-            return None;
+    fn likeness(&self, record: &Record) -> u64 {
+        let (scan, time) = (self.scanner.scan, &record.time);
+        let day = calendar::day_number(*time);
+        let mut hasher =
+            self.likenesses.start(record, day, scan.reach.contains(time), scan.gap.contains(time));
+        if scan.detail.error_code || scan.detail.billing {
+            hasher.write(record.raw(Field::ErrorCode));
         }
-        let (mut traffic, moved) = (0, bytes_moved(record));
-        if let Some(kinds) = &mut self.kinds {
-            traffic = kinds.number(
-                &Traffic::of(record, scan.detail, scan.rules),
-                scan.detail.billing,
-                &self.scanner.kinds,
-            );
-            let volumes = &mut self.found.volumes;
-            if volumes.len() <= traffic as usize {
-                volumes.resize(traffic as usize + 1, 0);
+        if scan.detail.billing {
+            hasher.write(record.raw(Field::HostHeader));
+            if self.numbers_kinds {
+                Traffic::hash_parties(record, scan.rules, &mut hasher);
             }
-            volumes[traffic as usize] = volumes[traffic as usize].saturating_add(record.bytes_sent);
-            self.found.weight += i128::from(record.bytes_sent + moved);
         }
-        if !scan.period.contains(&record.time) {
-            return None;
-        }
-        self.found.summary.cover((record.time, record.time));
-        self.found.summary.records_in_period += 1;
-        let is_met = |(field, values): &(Field, Vec<String>)| {
-            record.text(*field).is_some_and(|text| values.iter().any(|value| *value == text))
-        };
-        (scan.required.is_empty() || scan.required.iter().all(is_met)).then_some((traffic, moved))
+        hasher.finish()
     }
 
-    /// Adds the rows that belong in the batch, and leaves only those in `rows`. It fills one column
-    /// at a time, so that each loop is short and its waits for memory overlap.
+    /// Takes in what the first record of a likeness shows.
+    #[cold]
+    fn meet(&mut self, likeness: u64, record: &Record) -> Known {
+        let scan = self.scanner.scan;
+        if self.reads_lines && scan.reach.contains(&record.time) {
+            self.found.summary.forms.note(record);
+        }
+        if self.reads_lines && scan.detail.billing && Evidence::is_witness(record) {
+            self.found.evidence.note_host(record.raw(Field::Bucket), record.raw(Field::HostHeader));
+        }
+        let mut known = Known { kind: 0, moves_bytes: moves_bytes(record) };
+        if self.numbers_kinds && scan.takes_in(record.time) {
+            known.kind = self.scanner.kinds.number(&Traffic::of(record, scan.detail, scan.rules));
+            let volumes = &mut self.found.volumes;
+            volumes.resize(volumes.len().max(known.kind as usize + 1), 0);
+        }
+        self.likenesses.add(likeness, known);
+        known
+    }
+
     #[inline(always)]
+    fn classify(&mut self, row: &mut Row) {
+        let (record, likeness) = (row.record, self.likeness(row.record));
+        let known = self.likenesses.get(likeness).unwrap_or_else(|| self.meet(likeness, record));
+        (row.traffic, row.bytes_moved) =
+            (known.kind, record.object_size.unwrap_or(0) * i64::from(known.moves_bytes));
+        if self.numbers_kinds && self.scanner.scan.takes_in(record.time) {
+            let volume = &mut self.found.volumes[known.kind as usize];
+            *volume = volume.saturating_add(record.bytes_sent);
+            self.found.weight += i128::from(record.bytes_sent + row.bytes_moved);
+        }
+    }
+
+    /// Adds the rows that belong in the batch, and leaves only those in `rows`. It takes one step
+    /// at a time, so that each loop is short and its waits for memory overlap.
     pub(super) fn push(&mut self, rows: &mut Vec<Row>) {
-        rows.retain_mut(|row| {
-            self.admit(row.record).map(|found| (row.traffic, row.bytes_moved) = found).is_some()
-        });
+        let scan = self.scanner.scan;
+        if self.reads_lines || self.numbers_kinds {
+            rows.iter_mut().for_each(|row| self.classify(row));
+        }
+        let extent = |rows: &[Row]| {
+            let times = rows.iter().map(|row| row.record.time);
+            times.clone().min().zip(times.max())
+        };
+        let mut times = extent(rows);
+        if times.is_some_and(|(first, last)| !scan.wants_all(&(first..last + 1))) {
+            rows.retain(|row| scan.wants_all(&(row.record.time..row.record.time + 1)));
+            times = extent(rows);
+        }
+        times.into_iter().for_each(|times| self.found.summary.cover(times));
+        self.found.summary.records_in_period += rows.len() as u64;
+        for (field, values) in &scan.required {
+            rows.retain(|row| {
+                row.record.text(*field).is_some_and(|text| values.iter().any(|value| *value == text))
+            });
+        }
         for builder in &mut self.builders {
             builder.extend(rows, self.scanner.scan.zone);
         }

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::{Result, bail};
 use serde::{Deserialize, Serialize};
-use xxhash_rust::xxh3::xxh3_64_with_seed;
+use twox_hash::XxHash3_64;
 
 use crate::calendar;
 use crate::record::text::lossless;
@@ -29,7 +29,7 @@ pub(crate) struct Forms {
 
 #[inline(always)]
 fn hash(bucket: &[u8], day: i32) -> u64 {
-    xxh3_64_with_seed(bucket, day as u64)
+    XxHash3_64::oneshot_with_seed(day as u64, bucket)
 }
 
 impl KeptForms {
@@ -47,7 +47,6 @@ impl KeptForms {
 }
 
 impl Forms {
-    #[inline(always)]
     pub(super) fn note(&mut self, record: &Record) {
         let (bucket, day) = (record.raw(Field::Bucket), calendar::day_number(record.time));
         if record.dialect != Dialect::Aws {
@@ -55,7 +54,7 @@ impl Forms {
         }
         if matches!(record.dialect, Dialect::AwsJson | Dialect::AwsJsonSubset) {
             self.read.json_days.entry(lossless(bucket).into()).or_default().insert(day);
-        } else if !self.text_days.contains(&hash(bucket, day)) {
+        } else {
             self.text_days.insert(hash(bucket, day));
         }
     }

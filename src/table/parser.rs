@@ -1,17 +1,15 @@
 //! A block of lines to records, duplicates, headers and rejects.
 
-use std::hash::BuildHasher;
 use std::sync::atomic::Ordering::Relaxed;
 
 use anyhow::{Context, Result};
-use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
+use twox_hash::XxHash3_64;
 
 use super::value::{RUN_LENGTH, Row};
 use super::{Batcher, Column, Flaw, FlawKind};
-use crate::billing::Evidence;
 use crate::calendar;
 use crate::record::json::JsonLine;
-use crate::record::{Field, ParseError, Record, lookalike, parse_into, table_bucket, trim_line, uri};
+use crate::record::{Field, LastDate, Line, ParseError, Record, lookalike, parse_into, table_bucket, uri};
 use crate::source::{Block, MAX_LINE_BYTES};
 
 /// A line's identity, which stores keep and so must never change. Lines with no request ID can be
@@ -19,8 +17,47 @@ use crate::source::{Block, MAX_LINE_BYTES};
 #[inline]
 pub(crate) fn line_hash(line: &[u8], place: Option<(&str, u64)>) -> u64 {
     match place {
-        None => xxh3_64(line),
-        Some((object, offset)) => xxh3_64_with_seed(line, xxh3_64_with_seed(object.as_bytes(), offset)),
+        None => XxHash3_64::oneshot(line),
+        Some((object, offset)) => {
+            XxHash3_64::oneshot_with_seed(XxHash3_64::oneshot_with_seed(offset, object.as_bytes()), line)
+        }
+    }
+}
+
+/// So much text is marked at once. With its marks and records it fits a core's nearest cache.
+const WINDOW_BYTES: usize = 16 << 10;
+
+/// A block in parts of whole lines, each less its last line end, and where each starts.
+fn windows(block: &[u8], line_end: u8) -> impl Iterator<Item = (usize, &[u8])> {
+    let mut start = 0;
+    std::iter::from_fn(move || {
+        let rest = block.get(start..).filter(|rest| !rest.is_empty())?;
+        let (near, far) = rest.split_at(rest.len().min(WINDOW_BYTES));
+        let end = memchr::memrchr(line_end, near)
+            .or_else(|| Some(near.len() + memchr::memchr(line_end, far)?))
+            .unwrap_or(rest.len());
+        let window = (start, &rest[..end]);
+        start += end + 1;
+        Some(window)
+    })
+}
+
+/// Records that wait to be accepted together. Their places are used again, since a record is large.
+#[derive(Default)]
+struct Run<'a> {
+    records: Vec<Record<'a>>,
+    /// One for each record that waits.
+    hashes: Vec<u64>,
+}
+
+impl<'a> Run<'a> {
+    #[inline(always)]
+    fn next_place(&mut self) -> &mut Record<'a> {
+        if self.records.len() == self.hashes.len() {
+            self.records.reserve_exact(RUN_LENGTH - self.records.len());
+            self.records.push(Record::BLANK);
+        }
+        &mut self.records[self.hashes.len()]
     }
 }
 
@@ -80,50 +117,80 @@ impl Batcher<'_> {
                 &format_args!("the line is longer than {} MiB", MAX_LINE_BYTES >> 20),
             );
         }
-        // Some editors end lines with CR alone. S3 ends every line with LF, so no caller can bring this about.
-        let has_no_line_feed = block.offset == 0 && memchr::memchr(b'\n', block.bytes).is_none();
-        let ends = memchr::memchr_iter(if has_no_line_feed { b'\r' } else { b'\n' }, block.bytes);
-        let (mut start, mut records, mut hashes) =
-            (0, Vec::with_capacity(RUN_LENGTH), Vec::with_capacity(RUN_LENGTH));
-        for end in ends.chain([block.bytes.len()]) {
-            let line = trim_line(&block.bytes[start..end]);
-            if !line.is_empty() {
-                at.offset = block.offset + start as u64;
-                self.found.summary.lines += 1;
-                self.line_bytes += line.len();
-                let record = records.push_mut(Record::BLANK);
-                match parse_into(line, record) {
-                    Ok(()) if record.ambiguity.is_none() => hashes.push(self.hash(&at, line, record)),
-                    // What needs a message goes by itself, after the records before it.
-                    outcome => {
-                        let odd = records.pop().filter(|_| outcome.is_ok());
-                        self.accept_run(&mut at, &mut records, &mut hashes)?;
-                        odd.iter().try_for_each(|record| self.accept_one(&mut at, line, record))?;
-                        outcome.or_else(|error| self.parse_other(&mut at, line, &error))?;
-                    }
-                }
-                if records.len() == RUN_LENGTH {
-                    self.accept_run(&mut at, &mut records, &mut hashes)?;
-                }
-            }
-            (start, at.index) = (end + 1, at.index + 1);
-        }
-        self.accept_run(&mut at, &mut records, &mut hashes)?;
+        self.parse_lines(&mut at)?;
         block.object.earliest.fetch_min(at.earliest, Relaxed);
         Ok(())
     }
 
+    fn parse_lines(&mut self, at: &mut Cursor) -> Result<()> {
+        let block = at.block;
+        // Some editors end lines with CR alone. S3 ends each with LF, so no caller can bring this about.
+        let has_no_line_feed = block.offset == 0 && memchr::memchr(b'\n', block.bytes).is_none();
+        let line_end = if has_no_line_feed { b'\r' } else { b'\n' };
+        let (mut marks, mut last_date, mut run) =
+            (std::mem::take(&mut self.marks), LastDate::default(), Run::default());
+        run.hashes.reserve(RUN_LENGTH);
+        for (window_start, window) in windows(block.bytes, line_end) {
+            for index in 0..marks.mark(window, line_end) {
+                let (start, line) = marks.line(window, index);
+                at.offset = block.offset + (window_start + start) as u64;
+                self.parse_line(at, &line, &mut last_date, &mut run)?;
+                at.index += 1;
+            }
+            self.line_bytes += window.len();
+            self.accept_run(at, &mut run)?;
+        }
+        self.marks = marks;
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn parse_line<'a>(
+        &mut self,
+        at: &mut Cursor,
+        line: &Line<'a, '_>,
+        last_date: &mut LastDate,
+        run: &mut Run<'a>,
+    ) -> Result<()> {
+        let bytes = line.bytes();
+        if bytes.is_empty() {
+            return Ok(());
+        }
+        self.found.summary.lines += 1;
+        let record = run.next_place();
+        match parse_into(line, last_date, record) {
+            Ok(()) if record.ambiguity.is_none() => {
+                let hash = self.hash(at, bytes, record);
+                run.hashes.push(hash);
+                if run.hashes.len() == RUN_LENGTH {
+                    self.accept_run(at, run)?;
+                }
+                Ok(())
+            }
+            // What needs a message goes by itself, after the records before it.
+            outcome => {
+                let outcome = outcome.map(|()| record.clone());
+                self.accept_run(at, run)?;
+                match outcome {
+                    Ok(record) => self.accept_one(at, bytes, record),
+                    Err(error) => self.parse_other(at, line, &error),
+                }
+            }
+        }
+    }
+
     /// A line that is not in AWS's usual text form.
     #[cold]
-    fn parse_other(&mut self, at: &mut Cursor, line: &[u8], error: &ParseError) -> Result<()> {
+    fn parse_other(&mut self, at: &mut Cursor, words: &Line, error: &ParseError) -> Result<()> {
+        let line = words.bytes();
         if line.starts_with(b"{") {
             let json = JsonLine::parse(line);
             match json.as_ref().map_err(Clone::clone).and_then(JsonLine::record) {
-                Ok(record) => self.accept_one(at, line, &record),
+                Ok(record) => self.accept_one(at, line, record),
                 Err(cause) => self.reject(at, line, &cause),
             }
-        } else if let Some(record) = table_bucket::parse(line) {
-            self.accept_one(at, line, &record)
+        } else if let Some(record) = table_bucket::parse(words) {
+            self.accept_one(at, line, record)
         } else if lookalike::is_header(line) {
             self.found.summary.headers += 1;
             Ok(())
@@ -134,58 +201,35 @@ impl Batcher<'_> {
 
     #[inline(always)]
     fn hash(&self, at: &Cursor, line: &[u8], record: &Record) -> u64 {
-        match (&self.scanner.passing_hasher, at.place(record)) {
-            (Some(_), _) if self.scanner.seen.is_none() => 0,
-            (Some(hasher), None) => hasher.hash_one(line),
-            (_, place) => line_hash(line, place),
+        if !self.scanner.hashes_lines {
+            return 0;
         }
+        let hash = line_hash(line, at.place(record));
+        self.scanner.seen.iter().for_each(|seen| seen.expect(record.time, hash));
+        hash
     }
 
-    /// Takes the records out of the two lists, and says how many were no duplicates.
-    fn accept_run(
-        &mut self,
-        at: &mut Cursor,
-        records: &mut Vec<Record>,
-        hashes: &mut Vec<u64>,
-    ) -> Result<usize> {
-        let (scan, mut rows) = (self.scanner.scan, Vec::with_capacity(records.len()));
-        for (record, hash) in records.iter().zip(hashes.drain(..)) {
+    /// Takes the records that wait, and says how many were no duplicates.
+    fn accept_run(&mut self, at: &mut Cursor, run: &mut Run) -> Result<usize> {
+        let (mut rows, name) = (Vec::with_capacity(run.hashes.len()), &at.block.object.name);
+        for (record, hash) in run.records.iter().zip(run.hashes.drain(..)) {
             (at.earliest, at.previous) = (at.earliest.min(record.time), Some(record.time));
             if self.is_new(record.time, hash) {
-                rows.push(Row::new(0, record, hash, &at.block.object.name, at.delivered));
-            }
-        }
-        for Row { record, .. } in &rows {
-            if scan.reach.contains(&record.time) {
-                self.found.summary.forms.note(record);
-            }
-            if scan.detail.billing && Evidence::is_witness(record) {
-                let (bucket, host) = (record.raw(Field::Bucket), record.raw(Field::HostHeader));
-                let pair = self.witnessed.hasher().hash_one((bucket, host));
-                if !self.witnessed.contains(&pair) && self.witnessed.insert(pair) {
-                    self.found.evidence.note_host(bucket, host);
-                }
+                rows.push(Row::new(0, record, hash, name, at.delivered));
             }
         }
         let new = rows.len();
         self.push(&mut rows);
-        records.clear();
         if self.is_full() { self.flush().map(|()| new) } else { Ok(new) }
     }
 
     #[cold]
-    fn accept_one(&mut self, at: &mut Cursor, line: &[u8], record: &Record) -> Result<()> {
-        let hash = self.hash(at, line, record);
-        let is_new = self.accept_run(at, &mut vec![record.clone()], &mut vec![hash])? > 0;
-        let Some(ambiguity) = record.ambiguity.filter(|_| is_new) else { return Ok(()) };
+    fn accept_one(&mut self, at: &mut Cursor, line: &[u8], record: Record) -> Result<()> {
+        let (ambiguity, identity) = (record.ambiguity, (record.time, line_hash(line, at.place(&record))));
+        let is_new = self.accept_run(at, &mut Run { records: vec![record], hashes: vec![identity.1] })? > 0;
+        let Some(ambiguity) = ambiguity.filter(|_| is_new) else { return Ok(()) };
         self.found.summary.ambiguous += 1;
-        self.note_flaw(
-            at,
-            FlawKind::Ambiguous,
-            line,
-            (record.time, line_hash(line, at.place(record))),
-            &ambiguity,
-        )
+        self.note_flaw(at, FlawKind::Ambiguous, line, identity, &ambiguity)
     }
 
     #[cold]

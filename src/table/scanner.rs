@@ -10,7 +10,7 @@ use super::kinds::Kinds;
 use super::seen::Seen;
 use super::{Batcher, Column, Flaw, KeptForms, Summary};
 use crate::billing::{Detail, Evidence, Rules, Traffic};
-use crate::calendar::Span;
+use crate::calendar::{self, Span};
 use crate::record;
 use crate::source::Feed;
 use crate::threads::{self, lock, unlock};
@@ -89,7 +89,8 @@ impl Findings {
     fn check_weight(&self) -> Result<()> {
         if self.weight > i128::from(i64::MAX) {
             bail!(
-                "the sizes in these logs add up to over 8 EiB, which no sum here can hold. Look for a damaged bytes_sent or object_size"
+                "the sizes in these logs add up to over 8 EiB, which no sum here can hold. \
+                 Look for a damaged bytes_sent or object_size"
             );
         }
         Ok(())
@@ -100,13 +101,25 @@ pub(crate) struct Scanner<'a> {
     pub(crate) scan: &'a Scan<'a>,
     pub(super) sink: &'a dyn Sink,
     pub(super) seen: Option<Seen>,
-    /// Several times faster than the stable hash, for a run whose hashes meet no store's.
-    pub(super) passing_hasher: Option<foldhash::quality::RandomState>,
+    pub(super) hashes_lines: bool,
     pub(super) kinds: Kinds,
     findings: Mutex<Findings>,
 }
 
 impl Scan<'_> {
+    /// Whether a record of this time counts towards the price tiers.
+    #[inline(always)]
+    pub(super) fn takes_in(&self, time: i64) -> bool {
+        self.reach.contains(&time) && !self.gap.contains(&time)
+    }
+
+    /// Whether every record with a time in `extent` belongs in the batches.
+    #[inline(always)]
+    pub(super) fn wants_all(&self, extent: &Span) -> bool {
+        let is_inside = |span: &Span| span.start <= extent.start && extent.end <= span.end;
+        is_inside(&self.period) && is_inside(&self.reach) && calendar::overlap(&self.gap, extent).is_empty()
+    }
+
     pub(crate) fn schema(&self) -> Schema {
         self.columns
             .iter()
@@ -118,13 +131,8 @@ impl Scan<'_> {
 impl<'a> Scanner<'a> {
     pub(crate) fn new(scan: &'a Scan<'a>, sink: &'a dyn Sink) -> Self {
         let seen = (!scan.keep_duplicates).then(Seen::new);
-        let passing_hasher = (!scan.columns.contains(&Column::LineHash)).then(Default::default);
-        Self { scan, sink, seen, passing_hasher, kinds: Kinds::default(), findings: Mutex::default() }
-    }
-
-    /// Makes raw lines comparable with stored ones.
-    pub(crate) fn use_stable_hashes(&mut self) {
-        self.passing_hasher = None;
+        let hashes_lines = seen.is_some() || scan.columns.contains(&Column::LineHash);
+        Self { scan, sink, seen, hashes_lines, kinds: Kinds::default(), findings: Mutex::default() }
     }
 
     pub(crate) fn read_feed(&self, feed: &Arc<Feed>) -> Result<()> {
@@ -133,7 +141,7 @@ impl<'a> Scanner<'a> {
         }
         let threads = if feed.is_ordered() { 1 } else { self.scan.threads };
         threads::on_each(threads, || {
-            let mut batcher = Batcher::new(self, self.scan.columns.clone());
+            let mut batcher = Batcher::new(self, self.scan.columns.clone(), true);
             let outcome = feed.drain(&mut |block| batcher.parse(block));
             batcher.finish(outcome).inspect_err(|_| feed.stop())
         })?;

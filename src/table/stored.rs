@@ -15,7 +15,8 @@ use crate::record::{DASH, Field, KeyForm, Record};
 
 impl<'a> Scanner<'a> {
     pub(crate) fn stored_batcher(&'a self) -> Batcher<'a> {
-        Batcher::new(self, self.scan.columns.iter().filter(|column| !column.is_stored()).cloned().collect())
+        let derived = self.scan.columns.iter().filter(|column| !column.is_stored());
+        Batcher::new(self, derived.cloned().collect(), false)
     }
 
     /// The stored columns that a record needs for the derived ones.
@@ -32,12 +33,9 @@ impl<'a> Scanner<'a> {
 
     /// Whether rows with times in `extent` can pass through with no look at each.
     fn passes_whole(&self, extent: &Span) -> bool {
-        let (period, gap) = (&self.scan.period, &self.scan.gap);
         self.record_inputs().is_empty()
             && self.scan.columns.iter().all(Column::is_stored)
-            && gap.is_empty()
-            && period.start <= extent.start
-            && extent.end <= period.end
+            && self.scan.wants_all(extent)
     }
 
     /// What to read of rows with times in `extent`.

@@ -46,12 +46,11 @@ fn slice<'a>(text: Cow<'a, str>, part: impl Fn(&str) -> &str) -> Cow<'a, str> {
     }
 }
 
-#[inline(always)]
-pub(super) fn bytes_moved(record: &Record) -> i64 {
+/// Whether the record's object size counts as bytes moved.
+pub(super) fn moves_bytes(record: &Record) -> bool {
     let name = record.raw(Field::Operation);
-    let is_moved = operation::is_upload(name, record.status)
-        || (operation::is_copy_source(name) && matches!(record.status, Some(200..300)));
-    if is_moved { record.object_size.unwrap_or(0) } else { 0 }
+    operation::is_upload(name, record.status)
+        || (operation::is_copy_source(name) && matches!(record.status, Some(200..300)))
 }
 
 impl Column {

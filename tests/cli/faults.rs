@@ -62,8 +62,8 @@ fn each_passing_fault_is_outlasted() {
 #[test]
 fn all_faults_together_are_outlasted() {
     let server = filled(Server::scripted(|request, honest| {
-        let choice =
-            xxhash_rust::xxh3::xxh3_64_with_seed(request.path.as_bytes(), request.repeats as u64) as usize;
+        let choice = twox_hash::XxHash3_64::oneshot_with_seed(request.repeats as u64, request.path.as_bytes())
+            as usize;
         if request.repeats < 3 {
             PASSING[choice % PASSING.len()](&paged(request, 7), honest)
         } else {

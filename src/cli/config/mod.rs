@@ -178,7 +178,7 @@ impl Config {
 
     /// Differs between two configs that differ.
     pub(super) fn digest(&self) -> u64 {
-        xxhash_rust::xxh3::xxh3_64(self.text.as_bytes())
+        twox_hash::XxHash3_64::oneshot(self.text.as_bytes())
     }
 
     pub(super) fn sources(&self) -> Vec<Source> {

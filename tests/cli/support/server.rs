@@ -88,7 +88,7 @@ impl Reply {
 }
 
 fn etag(body: &[u8]) -> String {
-    format!("\"{:032x}\"", xxhash_rust::xxh3::xxh3_128(body))
+    format!("\"{:032x}\"", twox_hash::XxHash3_128::oneshot(body))
 }
 
 fn list(objects: &Objects, request: &Request) -> Reply {

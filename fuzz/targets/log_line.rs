@@ -8,7 +8,7 @@ mod vector;
 mod record;
 
 use record::json::JsonLine;
-use record::{Field, Record, agent, caller, host, key, lookalike, operation, table_bucket, uri};
+use record::{Field, Marks, Record, agent, caller, host, key, lookalike, operation, table_bucket, uri};
 
 fn derive_all(record: &Record) {
     let text = |field| record.text(field).unwrap_or_default();
@@ -31,7 +31,8 @@ fn derive_all(record: &Record) {
 }
 
 libfuzzer_sys::fuzz_target!(|line: &[u8]| {
-    record::parse_line(line).iter().chain(&table_bucket::parse(line)).for_each(derive_all);
+    let of_table = table_bucket::parse(&Marks::default().whole(line));
+    record::parse_line(line).iter().chain(&of_table).for_each(derive_all);
     JsonLine::parse(line).iter().flat_map(JsonLine::record).for_each(|record| derive_all(&record));
     std::hint::black_box((lookalike::describe(line), uri::masked(line)));
 });

@@ -10,6 +10,7 @@ pub struct ParseError {
     pub(super) column: usize,
 }
 
+/// A whole word, so that the grammar's results stay in registers.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Error)]
 #[repr(usize)]
 pub(super) enum Cause {

@@ -14,9 +14,10 @@ use nom::Parser;
 use nom::combinator::peek;
 
 use super::error::{Ambiguity, Cause, ParseError};
+use super::numbers::{sizes_and_times, status};
 use super::tail::{self, Fit};
 use super::time::{LastDate, find_timestamp};
-use super::words::{Line, Parsed, Words, count, milliseconds, mismatch, word};
+use super::words::{Line, Parsed, Words, mismatch, word};
 use super::{DASH, Dialect, Field, KeyForm, Record, dialect};
 
 const CANONICAL_ID_LENGTH: usize = 64;
@@ -32,7 +33,8 @@ const REQUEST_LINE_WORDS: usize = 3;
 /// What went wrong, and the rest of the line from there.
 type Step<'a, T> = Result<T, (Cause, &'a [u8])>;
 
-/// Parses a line over a record that it may have filled before. Records are large, so the caller owns the place.
+/// Parses a line over a record that it may have filled before. Records are large, so the caller
+/// owns the place.
 #[inline(never)]
 pub(crate) fn parse_into<'a>(
     line: &Line<'a, '_>,
@@ -153,9 +155,9 @@ fn request<'a, 'm>(input: Words<'a, 'm>, record: &mut Record<'a>) -> Step<'a, (W
         return expect(status_block(rest, record), Cause::StatusBlock, rest).map(|(rest, ())| (rest, 0));
     }
     let [b'"', after_quote @ ..] = first else { return Err((Cause::RequestUri, input.rest())) };
-    let mut last = after_quote;
+    let mut has_closed = after_quote.ends_with(b"\"");
     loop {
-        if let [.., b'"'] = last
+        if has_closed
             && let [_, uri @ .., _] = input.until(rest)
             && let Ok((after, ())) = status_block(rest, record)
         {
@@ -166,8 +168,8 @@ fn request<'a, 'm>(input: Words<'a, 'm>, record: &mut Record<'a>) -> Step<'a, (W
             record.set(Field::RequestUri, uri);
             return Ok((after, 2));
         }
-        let Ok(next) = word(rest) else { return Err(no_status_block(input.rest())) };
-        (rest, last) = next;
+        let Ok((after, next)) = word(rest) else { return Err(no_status_block(input.rest())) };
+        (rest, has_closed) = (after, next[next.len() - 1] == b'"');
     }
 }
 
@@ -185,19 +187,13 @@ fn no_status_block(input: &[u8]) -> (Cause, &[u8]) {
 /// The status, the error code, two sizes and two times. Something must follow.
 #[inline(always)]
 fn status_block<'a, 'm>(mut rest: Words<'a, 'm>, record: &mut Record<'a>) -> Parsed<'a, 'm, ()> {
-    let (status, error_code, sent);
-    (rest, status) = count(rest)?;
-    record.status = status.map(|status| status as u16);
-    if status.unwrap_or(0) >= 1000 {
-        return mismatch();
-    }
+    let (error_code, sent);
+    (rest, record.status) = status(rest)?;
     (rest, error_code) = word(rest)?;
     record.set(Field::ErrorCode, error_code);
-    (rest, sent) = count(rest)?;
+    (rest, [sent, record.object_size, record.total_time_ms, record.turnaround_time_ms]) =
+        sizes_and_times(rest)?;
     record.bytes_sent = sent.unwrap_or(0);
-    (rest, record.object_size) = count(rest)?;
-    (rest, record.total_time_ms) = milliseconds(rest)?;
-    (rest, record.turnaround_time_ms) = milliseconds(rest)?;
     if rest.count() > 0 { Ok((rest, ())) } else { mismatch() }
 }
 
@@ -207,7 +203,7 @@ fn headers_and_tail<'a>(input: Words<'a, '_>, quotes: usize, record: &mut Record
     // Four quotes in all leave one reading.
     if (quotes == 4 || memchr::memchr_iter(b'"', input.rest()).count() == 4)
         && let Ok((tail, ())) = simply_quoted_headers(input, record)
-        && tail::parse(tail, record) != Fit::None
+        && tail::parse::<false>(tail, record) != Fit::None
     {
         return refuse_glued_tail(tail, record);
     }
@@ -259,7 +255,7 @@ struct Split<'a, 'm> {
 
 #[inline(never)]
 fn tail_into<'a>(tail: Words<'a, '_>, record: &mut Record<'a>) -> Fit {
-    tail::parse(tail, record)
+    tail::parse::<true>(tail, record)
 }
 
 #[cold]
@@ -306,7 +302,8 @@ fn splits<'a, 'm>(input: Words<'a, 'm>) -> impl Iterator<Item = Split<'a, 'm>> {
     with_quoted_agent.chain(all_bare.map(|tail| Split { referrer, agent: DASH, tail })).chain(with_bare_agent)
 }
 
-/// What stands before and after each quote that could close a field, from the right. `text` is an end of `line`.
+/// What stands before and after each quote that could close a field, from the right. `text` is an
+/// end of `line`.
 fn closings<'a, 'm>(text: &'a [u8], line: Words<'a, 'm>) -> impl Iterator<Item = (&'a [u8], Words<'a, 'm>)> {
     memchr::memrchr_iter(b'"', text)
         .filter_map(move |at| Some((&text[..at], line.in_suffix(&text[at + 1..])?)))

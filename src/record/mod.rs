@@ -10,6 +10,7 @@ pub(crate) mod json;
 pub(crate) mod key;
 pub(crate) mod lookalike;
 mod marks;
+mod numbers;
 pub(crate) mod operation;
 pub(crate) mod table_bucket;
 mod tail;

@@ -8,8 +8,9 @@
 use memchr::memmem;
 use nom::Parser;
 
+use super::numbers::{count, milliseconds};
 use super::time::LastDate;
-use super::words::{Line, count, milliseconds, word};
+use super::words::{Line, word};
 use super::{Ambiguity, Dialect, Field, Record};
 
 /// The table's ARN, namespace and name go to `extra`, and so does any field that AWS appends.

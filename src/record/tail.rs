@@ -1,8 +1,8 @@
 //! The fields after the agent: none in 2009, one until 2019, ten today, more one day.
 
-use std::hint::cold_path;
+use std::hint::{cold_path, select_unpredictable};
 
-use super::words::{Words, is_dash, word};
+use super::words::{Words, word};
 use super::{DASH, Field, Record};
 
 const FIELDS: [Field; 10] = [
@@ -35,7 +35,7 @@ pub(super) enum Fit {
 
 /// Fills the record's trailing fields from the words after the agent's closing quote.
 #[inline(always)]
-pub(super) fn parse<'a>(input: Words<'a, '_>, record: &mut Record<'a>) -> Fit {
+pub(super) fn parse<'a, const MAY_HOLD_QUOTES: bool>(input: Words<'a, '_>, record: &mut Record<'a>) -> Fit {
     record.stray = b"";
     record.set(Field::Extra, DASH);
     let mut rest = input;
@@ -48,7 +48,7 @@ pub(super) fn parse<'a>(input: Words<'a, '_>, record: &mut Record<'a>) -> Fit {
             if FIELDS[$index] == Field::HostId {
                 (after, value) = skip_stray(after, value, record);
             }
-            if !has_shape(FIELDS[$index], value) {
+            if !has_shape(FIELDS[$index], value) || (MAY_HOLD_QUOTES && value[0] == b'"') {
                 cold_path();
                 return stop($index, rest.rest(), record);
             }
@@ -100,13 +100,20 @@ fn stop<'a>(length: usize, rest: &'a [u8], record: &mut Record<'a>) -> Fit {
 /// chance, so these tests do not branch on it.
 #[inline(always)]
 fn has_shape(name: Field, value: &[u8]) -> bool {
-    let byte = |at: usize| u32::from(value[at.min(value.len() - 1)]) << (8 * at);
-    let starts_with = |[a, b, c]: [u8; 3]| byte(0) | byte(1) | byte(2) == u32::from_le_bytes([a, b, c, 0]);
+    let third = value.len().min(3) - 1;
+    let start = || u32::from_le_bytes([value[0], value[third / 2], value[third], 0]);
     match name {
-        Field::SignatureVersion => is_dash(value) | starts_with(*b"Sig"),
-        Field::TlsVersion => value.starts_with(b"TLS") || is_dash(value) || value.starts_with(b"SSL"),
+        Field::SignatureVersion => {
+            start()
+                == select_unpredictable(
+                    value.len() == 1,
+                    u32::from_le_bytes(*b"---\0"),
+                    u32::from_le_bytes(*b"Sig\0"),
+                )
+        }
+        Field::TlsVersion => matches!(value, [b'T', b'L', b'S', ..] | b"-" | [b'S', b'S', b'L', ..]),
         Field::AclRequired => matches!(value, b"-" | b"Yes" | b"No"),
-        _ => value[0] != b'"',
+        _ => true,
     }
 }
 

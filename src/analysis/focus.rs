@@ -1,6 +1,6 @@
 //! Charges in FOCUS 1.2, the FinOps Foundation's form for cost data: a row for each day's line.
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use chrono::Months;
 use polars::prelude::{Column, DataFrame};
 
@@ -79,12 +79,12 @@ pub(crate) fn focus(
         text("x_Rule", &|line| line.item.rule.into()),
         fixed("x_EstimatedAt", &rules.prices.description()),
     ];
-    columns.extend(
-        ledger
-            .keys
-            .columns()
-            .iter()
-            .map(|column| column.clone().with_name(custom_name(column.name()).into())),
-    );
+    for column in ledger.keys.columns() {
+        let name = custom_name(column.name());
+        if columns.iter().any(|other| other.name().as_str() == name) {
+            bail!("--by {}: two columns would be called {name}. Leave one out", column.name());
+        }
+        columns.push(column.clone().with_name(name.into()));
+    }
     Ok(Sheet::plain(DataFrame::new(ledger.lines.len(), columns)?))
 }

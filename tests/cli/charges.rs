@@ -328,4 +328,6 @@ fn focus_has_its_mandatory_columns_and_the_same_cost() {
     let expected = "0.0900000000,111122223333,,USD,2026-12-01T00:00:00Z,2026-11-01T00:00:00Z,Usage,,2026-11-04T00:00:00Z,2026-11-03T00:00:00Z";
     assert_eq!(values[..10].join(","), expected);
     assert_eq!(rows.iter().map(|row| units(&row["BilledCost"])).sum::<i128>(), 900_004_000);
+    let clash = work.run("charges log --format focus --by param:x-a,param:x_a");
+    assert!(clash.stderr.contains("two columns would be called x_ParamXA"), "{}", clash.stderr);
 }

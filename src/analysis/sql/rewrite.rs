@@ -56,6 +56,8 @@ fn own_aggregate(expr: &Expr) -> Option<Expr> {
         ("count_if", 1) => "count(CASE WHEN $0 THEN 1 END)",
         ("approx_distinct" | "approx_count_distinct", 1) => "count(DISTINCT $0)",
         ("approx_percentile" | "approx_quantile", 2) => "quantile_cont($0, $1)",
+        ("quantile_cont", 2) if written.filter.is_some() => "quantile_cont($0, $1)",
+        ("quantile_disc", 2) if written.filter.is_some() => "quantile_disc($0, $1)",
         _ => return None,
     };
     let mut arguments: Vec<Expr> = arguments.into_iter().cloned().collect();

@@ -115,6 +115,7 @@ impl Measure {
     }
 
     /// What some records of one kind add: a count, bytes, or the units of [`Money`].
+    #[inline]
     pub(super) fn of(self, assessment: &Assessment, charge: &Charge, quantities: Quantities) -> i128 {
         let Quantities { records, bytes_sent, bytes_moved } = quantities;
         let (name, status) = (assessment.traffic.operation.as_bytes(), assessment.traffic.status);

@@ -8,6 +8,7 @@ mod comparison;
 mod figures;
 mod focus;
 mod gaps;
+mod groups;
 mod inquiry;
 mod ledger;
 pub(crate) mod library;

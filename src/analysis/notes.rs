@@ -57,7 +57,8 @@ impl Share<'_> {
 
 pub(super) struct Selected<'a> {
     pricing: &'a Pricing<'a>,
-    kinds: BTreeMap<usize, Quantities>,
+    /// Each once.
+    kinds: Vec<(usize, Quantities)>,
 }
 
 fn has_succeeded(assessment: &Assessment) -> bool {
@@ -78,15 +79,18 @@ fn tiers_from_zero(inquiry: &Inquiry) -> Option<String> {
 
 impl<'a> Selected<'a> {
     pub(super) fn new(pricing: &'a Pricing<'a>, rows: impl IntoIterator<Item = (usize, Quantities)>) -> Self {
-        let mut kinds: BTreeMap<usize, Quantities> = BTreeMap::new();
-        rows.into_iter().for_each(|(kind, sums)| *kinds.entry(kind).or_default() += sums);
-        Self { pricing, kinds }
+        let mut sums = vec![None::<Quantities>; pricing.assessments.len()];
+        rows.into_iter().for_each(|(kind, more)| *sums[kind].get_or_insert_default() += more);
+        Self {
+            pricing,
+            kinds: sums.into_iter().enumerate().filter_map(|(kind, sums)| Some((kind, sums?))).collect(),
+        }
     }
 
     /// The traffic that `name` gives a name to, if there is any.
     fn named(&self, name: impl Fn(&'a Assessment<'a>) -> Option<&'a str>) -> Option<Share<'a>> {
         let mut share = Share::default();
-        for (&kind, &sums) in &self.kinds {
+        for &(kind, sums) in &self.kinds {
             if let Some(name) = name(&self.pricing.assessments[kind]) {
                 share.names.insert(name);
                 share.sums += sums;
@@ -137,7 +141,7 @@ impl<'a> Selected<'a> {
 
     fn assumed_internet(&self, rules: &Rules) -> Option<String> {
         let mut cost = Money::ZERO;
-        for (&kind, sums) in &self.kinds {
+        for &(kind, sums) in &self.kinds {
             if self.pricing.assessments[kind].destination == Destination::Internet {
                 cost += self.pricing.charges[kind].transfer.for_bytes(sums.bytes_sent);
             }
@@ -163,7 +167,7 @@ impl<'a> Selected<'a> {
 
     fn unpriced(&self) -> Option<String> {
         let (mut counts, mut bytes) = (BTreeMap::new(), 0);
-        for (&kind, &sums) in &self.kinds {
+        for &(kind, sums) in &self.kinds {
             let assessment = &self.pricing.assessments[kind];
             if let Some(what) = assessment.unpriced.filter(|_| assessment.waiver.is_none()) {
                 *counts.entry(what).or_insert(0) += sums.records;

@@ -4,16 +4,16 @@
 use std::sync::Mutex;
 
 use anyhow::{Result, bail};
-use polars::prelude::DataFrame;
+use polars::prelude::{DataFrame, Schema};
 
+use super::groups::stack;
 use super::notes::Selected;
 use super::pricing::integers;
 use super::sql::{Condition, Statement};
 use super::stages::Stages;
-use super::tally::stack;
 use super::{Inquiry, Note, Pricing};
 use crate::billing::{Detail, Quantities};
-use crate::table::{Column, Findings, Flaw, Sink, Stop, Summary};
+use crate::table::{Batch, Column, Findings, Flaw, Sink, Stop, Summary};
 use crate::threads::{lock, unlock};
 use crate::units;
 
@@ -46,8 +46,9 @@ impl Pile {
         self.frames.push(rows);
         if self.bytes > memory_limit {
             bail!(
-                "the query needs more than the {} of memory that it may hold. Narrow it with --day, --month or WHERE, \
-                 name fewer columns, leave out ORDER BY so that rows stream, use `usage --by` for sums, or raise --max-memory",
+                "the query needs more than the {} of memory that it may hold. Narrow it with --day, --month \
+                 or WHERE, name fewer columns, leave out ORDER BY so that rows stream, use `usage --by` for \
+                 sums, or raise --max-memory",
                 units::bytes(memory_limit as f64)
             );
         }
@@ -68,9 +69,30 @@ struct Collector<'a> {
     handling: Mutex<Handling<'a>>,
 }
 
+fn with_types(rows: &DataFrame, types: &Schema) -> Result<DataFrame> {
+    let columns = types.iter().map(|(name, kind)| rows.column(name)?.cast(kind));
+    Ok(DataFrame::new(rows.height(), columns.collect::<Result<_, _>>()?)?)
+}
+
+impl Collector<'_> {
+    fn add_sums(&self, more: DataFrame) -> Result<()> {
+        if let Handling::Reduce(_, sums) = &mut *lock(&self.handling) {
+            sums.add(more, self.memory_limit)?;
+            if sums.rows > SUMS_BEFORE_MERGING.max(2 * sums.frames[0].height()) {
+                let merged = self.statement.reduce(sums.take()?, true)?;
+                sums.add(merged, self.memory_limit)?;
+            }
+        }
+        Ok(())
+    }
+}
+
 impl Sink for Collector<'_> {
-    fn batch(&self, batch: DataFrame) -> Result<()> {
-        let rows = self.stages.early(batch)?.select(&self.lasting)?;
+    fn batch(&self, batch: Batch) -> Result<()> {
+        let rows = self.stages.early(batch.into_frame()?)?.select(&self.lasting)?;
+        if let Some((pool, types)) = self.statement.pool() {
+            return pool.add(&rows)?.map_or(Ok(()), |sums| self.add_sums(with_types(&sums, types)?));
+        }
         let mut due = None;
         match &mut *lock(&self.handling) {
             Handling::Stream(wanted, emit) => {
@@ -89,16 +111,7 @@ impl Sink for Collector<'_> {
             }
         }
         // Outside the lock, so that the other threads read on.
-        if let Some(more) = due.map(|records| self.statement.reduce(records, false)).transpose()?
-            && let Handling::Reduce(_, sums) = &mut *lock(&self.handling)
-        {
-            sums.add(more, self.memory_limit)?;
-            if sums.rows > SUMS_BEFORE_MERGING.max(2 * sums.frames[0].height()) {
-                let merged = self.statement.reduce(sums.take()?, true)?;
-                sums.add(merged, self.memory_limit)?;
-            }
-        }
-        Ok(())
+        due.map_or(Ok(()), |records| self.add_sums(self.statement.reduce(records, false)?))
     }
 
     fn wants_flaws(&self) -> bool {
@@ -156,7 +169,7 @@ pub(crate) fn run_query(
         }),
     };
     if streams.is_none() {
-        collector.batch(DataFrame::empty_with_schema(&scan.schema()))?;
+        collector.batch(DataFrame::empty_with_schema(&scan.schema()).into())?;
     }
     let findings = inquiry.logs.scan(&scan, &collector)?;
     let mut pile = match unlock(collector.handling) {
@@ -165,6 +178,9 @@ pub(crate) fn run_query(
         Handling::Reduce(mut records, mut sums) => {
             if !records.frames.is_empty() {
                 sums.add(statement.reduce(records.take()?, false)?, memory_limit)?;
+            }
+            if let Some((pool, types)) = statement.pool() {
+                pool.drain()?.iter().try_for_each(|more| sums.add(with_types(more, types)?, memory_limit))?;
             }
             sums
         }

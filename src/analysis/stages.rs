@@ -91,9 +91,18 @@ impl Stages {
         .concat()
     }
 
+    fn has_early_work(&self) -> bool {
+        self.early_filter.is_some() || !self.split.keys.is_empty()
+    }
+
+    /// Small batches stay in the cache, but SQL is planned anew for each.
+    pub(super) fn batch_rows(&self) -> usize {
+        if self.has_early_work() { 1 << 16 } else { 1 << 14 }
+    }
+
     /// Filters a batch, and adds the keys.
     pub(super) fn early(&self, batch: DataFrame) -> Result<DataFrame> {
-        if self.early_filter.is_none() && self.split.keys.is_empty() {
+        if !self.has_early_work() {
             return Ok(batch);
         }
         let keys: String = self.split.keys.iter().map(|(name, sql)| format!(", {sql} AS {name}")).collect();

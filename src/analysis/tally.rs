@@ -3,8 +3,9 @@
 use std::sync::Mutex;
 
 use anyhow::Result;
-use polars::prelude::{self as pl, DataFrame, DataType, Expr, IntoLazy, col, len, lit};
+use polars::prelude::{self as pl, ChunkCompareIneq, DataFrame};
 
+use super::groups::{Figure, Groups, Plan, Pool};
 use super::inquiry::distinct;
 use super::pricing::{SUMS, integers};
 use super::stages::Stages;
@@ -13,11 +14,8 @@ use crate::billing::{Assessment, Detail, Traffic};
 use crate::calendar::{self, MICROS, Span};
 use crate::record::Field;
 use crate::store::spread::Partial;
-use crate::table::{BillingColumn, Column, Findings, Flaw, Sink};
+use crate::table::{Batch, BillingColumn, Column, Findings, Flaw, Sink};
 use crate::threads::lock;
-
-/// Partial sums are merged when they pass this many rows, and twice what the last merge left.
-const ROWS_BEFORE_MERGING: usize = 1 << 19;
 
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub(crate) struct Grouping {
@@ -32,16 +30,17 @@ pub(crate) struct Tally {
     sums: Vec<(Grouping, DataFrame)>,
 }
 
-#[derive(Default)]
-struct Partials {
-    frames: Vec<DataFrame>,
-    rows_after_merge: usize,
+/// One grouping's sums: those that threads still add to, and those that they have handed on.
+struct Sums<'a> {
+    within: &'a Option<Span>,
+    open: Pool,
+    merged: Mutex<Groups>,
 }
 
 struct Reducer<'a> {
     stages: &'a Stages,
     observer: &'a dyn Sink,
-    groupings: Vec<(&'a Grouping, Vec<Expr>, Mutex<Partials>)>,
+    groupings: Vec<Sums<'a>>,
 }
 
 /// Whether the kind of traffic already tells the column's value, so that no batch needs it.
@@ -84,72 +83,42 @@ impl Grouping {
     }
 }
 
-/// Stacks frames of one schema. There must be at least one.
-pub(super) fn stack(frames: impl IntoIterator<Item = DataFrame>) -> Result<DataFrame> {
-    let mut frames = frames.into_iter();
-    let mut all = frames.next().unwrap_or_default();
-    frames.try_for_each(|frame| all.vstack_mut_owned(frame).map(drop))?;
-    Ok(all)
-}
-
-fn merge(frames: Vec<DataFrame>, keys: &[Expr]) -> Result<DataFrame> {
-    Ok(stack(frames)?.lazy().group_by(keys).agg(SUMS.map(|name| col(name).sum())).collect()?)
-}
-
-/// The sums for a grouping by the kind alone. Its numbers are small, so no hashing is needed.
-fn sum_by_kind(rows: &DataFrame) -> Result<DataFrame> {
-    let name = Column::Traffic.name();
-    let [kinds, sent, moved] = [&name, "bytes_sent", &Column::BytesMoved.name()]
-        .map(|name| anyhow::Ok(rows.column(name)?.i64()?.rechunk().downcast_as_array().values().clone()));
-    let mut sums: Vec<[i64; 3]> = Vec::new();
-    for ((&kind, sent), moved) in kinds?.iter().zip(sent?.iter()).zip(moved?.iter()) {
-        if kind as usize >= sums.len() {
-            sums.resize(kind as usize + 1, [0; 3]);
+impl<'a> Sums<'a> {
+    fn new(grouping: &'a Grouping, stages: &Stages) -> Self {
+        let keys = stages.lasting_names(&grouping.by).into_iter().chain([Column::Traffic.name()]).collect();
+        let figures =
+            [Figure::Rows, Figure::Sum(Column::BytesSent.name()), Figure::Sum(Column::BytesMoved.name())];
+        let plan = Plan { keys, figures: SUMS.map(String::from).into_iter().zip(figures).collect() };
+        Self {
+            within: &grouping.within,
+            merged: Mutex::new(Groups::new(plan.merging())),
+            open: Pool::new(plan),
         }
-        let [records, all_sent, all_moved] = &mut sums[kind as usize];
-        (*records, *all_sent, *all_moved) = (*records + 1, *all_sent + sent, *all_moved + moved);
     }
-    let (kinds, sums): (Vec<i64>, Vec<_>) = (0..).zip(sums).filter(|(_, [records, ..])| *records > 0).unzip();
-    let mut columns = vec![pl::Column::new(name.into(), kinds)];
-    for (index, name) in SUMS.into_iter().enumerate() {
-        columns.push(pl::Column::new(name.into(), sums.iter().map(|sums| sums[index]).collect::<Vec<_>>()));
-    }
-    Ok(DataFrame::new(sums.len(), columns)?)
-}
 
-impl Partials {
-    fn add(&mut self, rows: DataFrame, keys: &[Expr]) -> Result<()> {
-        self.frames.push(rows);
-        if self.frames.iter().map(DataFrame::height).sum::<usize>()
-            > ROWS_BEFORE_MERGING.max(2 * self.rows_after_merge)
-        {
-            let merged = merge(std::mem::take(&mut self.frames), keys)?;
-            *self = Self { rows_after_merge: merged.height(), frames: vec![merged] };
+    fn add(&self, mut rows: DataFrame) -> Result<()> {
+        if let Some(span) = self.within {
+            let times = rows.column("time")?.datetime()?.physical();
+            rows = rows.filter_seq(&(times.gt_eq(span.start * MICROS) & times.lt(span.end * MICROS)))?;
         }
-        Ok(())
+        self.open.add(&rows)?.map_or(Ok(()), |sums| lock(&self.merged).add(&sums))
+    }
+
+    fn take(&self) -> Result<DataFrame> {
+        let mut merged = lock(&self.merged);
+        self.open.drain()?.iter().try_for_each(|sums| merged.add(sums))?;
+        merged.take()
     }
 }
 
 impl Sink for Reducer<'_> {
-    fn batch(&self, batch: DataFrame) -> Result<()> {
-        let batch = self.stages.early(batch)?;
-        let sums =
-            [len().cast(DataType::Int64), col("bytes_sent").sum(), col(Column::BytesMoved.name()).sum()];
-        let sums: Vec<_> = sums.into_iter().zip(SUMS).map(|(sum, name)| sum.alias(name)).collect();
-        for (grouping, keys, partials) in &self.groupings {
-            let mut rows = batch.clone().lazy();
-            if let Some(span) = &grouping.within {
-                let time = || col("time").cast(DataType::Int64);
-                rows = rows
-                    .filter(time().gt_eq(lit(span.start * MICROS)).and(time().lt(lit(span.end * MICROS))));
-            }
-            let partial = match (&keys[..], &grouping.within) {
-                ([_kind], None) => sum_by_kind(&batch)?,
-                _ => rows.group_by(keys).agg(&sums).collect()?,
-            };
-            lock(partials).add(partial, keys)?;
-        }
-        Ok(())
+    fn batch(&self, batch: Batch) -> Result<()> {
+        let rows = self.stages.early(batch.into_frame()?)?;
+        self.groupings.iter().try_for_each(|sums| sums.add(rows.clone()))
+    }
+
+    fn batch_rows(&self) -> usize {
+        self.stages.batch_rows()
     }
 
     fn wants_flaws(&self) -> bool {
@@ -163,19 +132,16 @@ impl Sink for Reducer<'_> {
 
 impl Partial for Reducer<'_> {
     fn take(&self) -> Result<Vec<DataFrame>> {
-        self.groupings
-            .iter()
-            .map(|(_, keys, partials)| merge(std::mem::take(&mut lock(partials).frames), keys))
-            .collect()
+        self.groupings.iter().map(Sums::take).collect()
     }
 
     fn add(&self, sums: Vec<DataFrame>, numbers: &[i64]) -> Result<()> {
         let name = Column::Traffic.name();
-        for ((_, keys, partials), mut rows) in self.groupings.iter().zip(sums) {
+        for (Sums { merged, .. }, mut rows) in self.groupings.iter().zip(sums) {
             let kinds: Vec<_> =
                 integers(&rows, &name)?.into_iter().map(|kind| numbers[kind as usize]).collect();
             rows.with_column(pl::Column::new(name.as_str().into(), kinds))?;
-            lock(partials).add(rows, keys)?;
+            lock(merged).add(&rows)?;
         }
         Ok(())
     }
@@ -207,19 +173,13 @@ impl Tally {
                 .map(|span| if sets_rates { inquiry.logs.reach_for_rates(span) } else { span.clone() });
             scan.gap = calendar::between(&one, &other);
         }
-        let keys = |grouping: &Grouping| {
-            stages.lasting_names(&grouping.by).into_iter().chain([Column::Traffic.name()]).map(col).collect()
-        };
         let reducer = Reducer {
             stages: &stages,
             observer: inquiry.observer,
-            groupings: groupings
-                .iter()
-                .map(|grouping| (grouping, keys(grouping), Mutex::default()))
-                .collect(),
+            groupings: groupings.iter().map(|grouping| Sums::new(grouping, &stages)).collect(),
         };
         // An empty batch gives each result its columns, should no record come.
-        reducer.batch(DataFrame::empty_with_schema(&scan.schema()))?;
+        reducer.batch(DataFrame::empty_with_schema(&scan.schema()).into())?;
         let findings = match &inquiry.logs.task {
             None => inquiry.logs.scan(&scan, &reducer)?,
             Some(task) => task.run(inquiry.logs, &scan, &reducer)?,

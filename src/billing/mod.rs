@@ -29,4 +29,4 @@ pub(crate) use network::{AddressRanges, Networks};
 pub(crate) use prices::{FALLBACK_REGION, PriceList, RegionPrices, StorageClass};
 pub(crate) use rates::{Charge, Quantities, Rates};
 pub(crate) use rules::{BucketRules, Rules};
-pub(crate) use traffic::{Detail, Peer, Traffic};
+pub(crate) use traffic::{Detail, Origin, Peer, Traffic};

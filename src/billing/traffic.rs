@@ -33,6 +33,14 @@ impl<T> Peer<T> {
     }
 }
 
+/// What an address alone says of a request's peer.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) enum Origin<'a> {
+    Certain(Peer<&'a [u8]>),
+    /// Unless the record shows another.
+    Likely(Peer<&'a [u8]>),
+}
+
 /// How finely traffic is told apart. What is left out is blank, and costs no time or groups.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub(crate) struct Detail {
@@ -85,8 +93,11 @@ impl<'a> Traffic<&'a [u8]> {
 
     pub(crate) fn of(record: &Record<'a>, detail: Detail, rules: &'a Rules) -> Self {
         let wanted = |field, is_wanted| if is_wanted || detail.billing { record.raw(field) } else { DASH };
-        let Parties { caller, peer, requester_pays, offers_to_pay } =
-            if detail.billing { Parties::of(record, rules) } else { Parties::BLANK };
+        let Parties { caller, peer, requester_pays, offers_to_pay } = if detail.billing {
+            Parties::of(record, Origin::of(record.raw(Field::RemoteIp), rules), rules)
+        } else {
+            Parties::BLANK
+        };
         Self {
             bucket: wanted(Field::Bucket, detail.bucket),
             operation: record.raw(Field::Operation),
@@ -104,8 +115,13 @@ impl<'a> Traffic<&'a [u8]> {
 
     /// Hashes what tells kinds apart for billing, beside the bucket, operation, status, error, day and host.
     #[inline(always)]
-    pub(crate) fn hash_parties(record: &Record<'a>, rules: &'a Rules, hasher: &mut impl Hasher) {
-        let Parties { caller, peer, requester_pays, offers_to_pay } = Parties::of(record, rules);
+    pub(crate) fn hash_parties(
+        record: &Record<'a>,
+        origin: Origin<'a>,
+        rules: &'a Rules,
+        hasher: &mut impl Hasher,
+    ) {
+        let Parties { caller, peer, requester_pays, offers_to_pay } = Parties::of(record, origin, rules);
         hasher.write(record.raw(Field::BucketOwner));
         (requester_pays, offers_to_pay).hash(hasher);
         caller.hash(hasher);
@@ -126,14 +142,14 @@ impl<'a> Parties<'a> {
         Self { caller: Caller::Anonymous, peer: Peer::Unknown, requester_pays: false, offers_to_pay: false };
 
     #[inline(always)]
-    fn of(record: &Record<'a>, rules: &'a Rules) -> Self {
+    fn of(record: &Record<'a>, origin: Origin<'a>, rules: &'a Rules) -> Self {
         let caller = Caller::of(record.raw(Field::Requester));
         let requester_pays = rules.is_requester_pays(record.raw(Field::Bucket), record.time);
         // Only the payer and the waiver of a denial hang on who called.
         let caller_matters = requester_pays || record.raw(Field::ErrorCode) == b"AccessDenied";
         Self {
             caller: if caller_matters { caller } else { Caller::Anonymous },
-            peer: peer(record, caller, rules),
+            peer: origin.peer(record, caller),
             requester_pays,
             offers_to_pay: !requester_pays
                 && caller != Caller::Anonymous
@@ -169,23 +185,26 @@ fn offers_to_pay(request_line: &[u8]) -> bool {
     })
 }
 
-/// Rule 4, in its order.
-#[inline]
-fn peer<'a>(record: &Record<'a>, caller: Caller<&[u8]>, rules: &'a Rules) -> Peer<&'a [u8]> {
-    let address = parse_address(record.raw(Field::RemoteIp));
-    if let Some(peer) = address.and_then(|address| rules.networks.get(address)) {
-        return peer;
-    }
-    let in_aws = address.and_then(|address| rules.ranges.get(address));
-    if caller == Caller::CloudFront || in_aws == Some(Peer::CloudFront) {
-        return Peer::CloudFront;
-    }
-    match (record.present(Field::SourceRegion), address) {
-        (Some(region), _) => Peer::Region(region),
-        (None, Some(address)) if is_private(address) => {
-            rules.uncertain.private_addresses.map(|region| region.as_bytes())
+impl<'a> Origin<'a> {
+    /// With [`Self::peer`], rule 4 in its order.
+    pub(crate) fn of(address: &[u8], rules: &'a Rules) -> Self {
+        let uncertain = |peer: &'a Peer<Box<str>>| Self::Likely(peer.map(|region| region.as_bytes()));
+        let Some(address) = parse_address(address) else {
+            return uncertain(&rules.uncertain.missing_addresses);
+        };
+        match (rules.networks.get(address), rules.ranges.get(address)) {
+            (Some(peer), _) | (None, Some(peer @ Peer::CloudFront)) => Self::Certain(peer),
+            _ if is_private(address) => uncertain(&rules.uncertain.private_addresses),
+            (None, in_aws) => Self::Likely(in_aws.unwrap_or(Peer::Internet)),
         }
-        (None, Some(_)) => in_aws.unwrap_or(Peer::Internet),
-        (None, None) => rules.uncertain.missing_addresses.map(|region| region.as_bytes()),
+    }
+
+    #[inline(always)]
+    fn peer(self, record: &Record<'a>, caller: Caller<&[u8]>) -> Peer<&'a [u8]> {
+        match self {
+            Self::Certain(peer) => peer,
+            _ if caller == Caller::CloudFront => Peer::CloudFront,
+            Self::Likely(peer) => record.present(Field::SourceRegion).map_or(peer, Peer::Region),
+        }
     }
 }

@@ -4,14 +4,13 @@ use std::io::Write;
 use std::sync::Mutex;
 
 use anyhow::{Result, bail};
-use polars::prelude::DataFrame;
 
 use super::args::BadInput;
 use super::{Context, Exit, console};
 use crate::analysis::Note;
 use crate::output::{Destination, printable};
 use crate::store::Logs;
-use crate::table::{Flaw, FlawKind, Sink, Summary};
+use crate::table::{Batch, Flaw, FlawKind, Sink, Summary};
 use crate::threads::lock;
 use crate::units::counted;
 
@@ -22,7 +21,7 @@ pub(super) struct Judge {
 }
 
 impl Sink for Judge {
-    fn batch(&self, _: DataFrame) -> Result<()> {
+    fn batch(&self, _: Batch) -> Result<()> {
         Ok(())
     }
 

@@ -110,7 +110,7 @@ async fn latest_log(
                 key.origin().map_or(key.stream == target.to_string(), |(bucket, ..)| bucket == source)
             })
         };
-        while let Some(page) = lister.next_page().await? {
+        while let Some(page) = lister.try_next_page().await? {
             latest = latest
                 .into_iter()
                 .chain(page.into_iter().filter(is_ours))

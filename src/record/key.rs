@@ -33,6 +33,13 @@ pub(crate) fn is_encoded(written: &[u8]) -> bool {
     memchr::memchr2(b'%', b'+', written).is_some()
 }
 
+/// Whether decoding changes a key, where that shows without doing it: by an escaped ASCII character.
+pub(crate) fn surely_changes(written: &[u8], form: KeyForm) -> bool {
+    let is_escape =
+        |at: usize| matches!(written[at + 1..], [b'0'..=b'7', digit, ..] if digit.is_ascii_hexdigit());
+    form != KeyForm::Plain && memchr::memchr_iter(b'%', written).any(is_escape)
+}
+
 /// The key through its `depth`-th slash, or through its last if it has fewer.
 pub(crate) fn prefix(key: &str, depth: usize) -> &str {
     let end = memchr::memchr_iter(b'/', key.as_bytes()).take(depth).last();

@@ -86,19 +86,24 @@ pub(crate) fn open_decoded(path: &Path) -> Result<Reader> {
 
 /// A config or a query, as an editor on any system may have saved it.
 pub(crate) fn read_text(path: &Path) -> Result<String> {
-    let (name, mut bytes) = (path.display(), Vec::new());
+    let size = path.metadata().map_or(0, |metadata| metadata.len().min(MAX_TEXT_BYTES));
+    let (name, mut bytes) = (path.display(), Vec::with_capacity(size as usize + 1));
     let read = open_decoded(path)?.take(MAX_TEXT_BYTES + 1).read_to_end(&mut bytes);
     if read.map_err(|error| anyhow!("cannot read {name}: {}", cause(&error)))? as u64 > MAX_TEXT_BYTES {
         bail!("{name} is over the limit of {} MiB", MAX_TEXT_BYTES >> 20);
     }
-    match std::str::from_utf8(&bytes)
-        .map_err(|error| error.valid_up_to())
-        .and_then(|text| text.find('\0').map_or(Ok(text), Err))
-    {
-        Ok(text) => Ok(text.trim_start_matches('\u{FEFF}').replace("\r\n", "\n").replace('\r', "\n")),
-        Err(at) => bail!(
-            "{name}, line {}: the text is not UTF-8. Save it as UTF-8",
-            memchr::memchr_iter(b'\n', &bytes[..at]).count() + 1
-        ),
+    let refusal = |bytes: &[u8], at: usize| {
+        let line = memchr::memchr_iter(b'\n', &bytes[..at]).count() + 1;
+        anyhow!("{name}, line {line}: the text is not UTF-8. Save it as UTF-8")
+    };
+    let mut text = String::from_utf8(bytes)
+        .map_err(|error| refusal(error.as_bytes(), error.utf8_error().valid_up_to()))?;
+    if let Some(at) = memchr::memchr(0, text.as_bytes()) {
+        return Err(refusal(text.as_bytes(), at));
     }
+    // AWS's list of addresses is megabytes, so the usual text is not copied.
+    if text.starts_with('\u{FEFF}') || memchr::memchr(b'\r', text.as_bytes()).is_some() {
+        text = text.trim_start_matches('\u{FEFF}').replace("\r\n", "\n").replace('\r', "\n");
+    }
+    Ok(text)
 }

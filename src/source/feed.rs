@@ -65,12 +65,20 @@ struct Queue {
     waiting: usize,
 }
 
-/// What a feed has to tell when it has run dry.
+/// What a feed or a listing has to tell when it has run dry.
 #[derive(Default)]
 pub(crate) struct Remarks {
     pub(crate) failures: Vec<Failure>,
     pub(crate) passed_over: Vec<String>,
     pub(crate) empty_prefixes: Vec<String>,
+}
+
+impl Remarks {
+    pub(super) fn add(&mut self, more: Self) {
+        self.failures.extend(more.failures);
+        self.passed_over.extend(more.passed_over);
+        self.empty_prefixes.extend(more.empty_prefixes);
+    }
 }
 
 /// In what order threads get the objects, and the pieces of each.

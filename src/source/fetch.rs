@@ -70,11 +70,7 @@ impl Feed {
         runtime().spawn(async move {
             let mut named = HashSet::new();
             for mut lister in listers {
-                while let Some(page) = lister.next_page().await.transpose() {
-                    let Ok(mut page) = page.map_err(|error| feed.fail(&lister.prefix, error)) else {
-                        lister.keys_seen += 1;
-                        break;
-                    };
+                while let Some(mut page) = lister.next_page().await {
                     page.retain(|object| {
                         !may_overlap || named.insert(twox_hash::XxHash3_128::oneshot(object.name.as_bytes()))
                     });
@@ -83,9 +79,7 @@ impl Feed {
                         return;
                     }
                 }
-                let mut remarks = lock(&feed.remarks);
-                remarks.passed_over.append(&mut lister.passed_over);
-                remarks.empty_prefixes.extend((lister.keys_seen == 0).then(|| lister.prefix.to_string()));
+                lock(&feed.remarks).add(lister.finish());
             }
         });
         self.add_stream(

@@ -15,7 +15,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicI64, AtomicU64};
 
 pub(crate) use decode::{open_decoded, read_text};
-pub(crate) use feed::{Block, Feed, Order};
+pub(crate) use feed::{Block, Feed, Order, Remarks};
 pub(crate) use lines::MAX_LINE_BYTES;
 pub(crate) use log_key::{KeyWindow, LogKey};
 pub(crate) use progress::Progress;

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use super::{KeyWindow, LogKey, Object, Place, is_clutter};
+use super::{Failure, KeyWindow, LogKey, Object, Place, Remarks, is_clutter};
 use crate::calendar::HOUR;
 use crate::s3::{self, Client, Listing, Location};
 
@@ -17,8 +17,8 @@ pub(crate) struct Lister {
     /// Streams that have shown a time of day, and so are named by delivery.
     timed_streams: HashSet<String>,
     pub(crate) streams: HashSet<String>,
-    pub(crate) passed_over: Vec<String>,
-    pub(crate) keys_seen: u64,
+    remarks: Remarks,
+    has_seen_key: bool,
 }
 
 impl Object {
@@ -43,16 +43,22 @@ impl Lister {
             windows,
             timed_streams: HashSet::new(),
             streams: HashSet::new(),
-            passed_over: Vec::new(),
-            keys_seen: 0,
+            remarks: Remarks::default(),
+            has_seen_key: false,
         }
     }
 
-    pub(crate) async fn next_page(&mut self) -> Result<Option<Vec<Arc<Object>>>, s3::Error> {
+    /// An error ends the listing too, and [`Self::finish`] tells of it.
+    pub(crate) async fn next_page(&mut self) -> Option<Vec<Arc<Object>>> {
+        let page = self.try_next_page().await;
+        page.map_err(|error| self.remarks.failures.push(Failure::new(&self.prefix, error))).ok()?
+    }
+
+    pub(crate) async fn try_next_page(&mut self) -> Result<Option<Vec<Arc<Object>>>, s3::Error> {
         let Some(page) = self.listing.next_page().await? else { return Ok(None) };
         let (mut wanted, mut jump) = (Vec::new(), None);
         for entry in page.objects {
-            self.keys_seen += 1;
+            self.has_seen_key = true;
             let key = LogKey::parse(&entry.key);
             jump = key.and_then(|key| self.skip(&key, entry.modified));
             let location = self.prefix.with_key(&entry.key);
@@ -61,7 +67,7 @@ impl Lister {
                 continue;
             }
             if key.is_none() && is_clutter(file_name) && entry.key != self.prefix.key {
-                self.passed_over.push(location.to_string());
+                self.remarks.passed_over.push(location.to_string());
             } else {
                 wanted.push(Object::remote(location, entry.size, &entry.etag, entry.modified));
             }
@@ -70,6 +76,13 @@ impl Lister {
             self.listing.skip_past(key);
         }
         Ok(Some(wanted))
+    }
+
+    pub(crate) fn finish(mut self) -> Remarks {
+        if !self.has_seen_key && self.remarks.failures.is_empty() {
+            self.remarks.empty_prefixes.push(self.prefix.to_string());
+        }
+        self.remarks
     }
 
     fn skip(&mut self, key: &LogKey, modified: Option<i64>) -> Option<String> {

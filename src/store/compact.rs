@@ -6,12 +6,12 @@ use polars::prelude::{ChunkCompareEq, DataFrame};
 use super::held::Held;
 use super::manifest::{DataFile, Day};
 use super::parquet_reader::ParquetReader;
-use super::parquet_writer::ParquetWriter;
+use super::parquet_writer::{GROUP_ROWS, ParquetWriter};
+use super::selection::Selection;
 use super::writer::Files;
 use super::{Date, Writer};
 use crate::table::Column;
 
-const GROUP_ROWS: usize = 1 << 16;
 /// While logs still arrive for a day, only files this small are merged, so that one late record
 /// does not cost a rewrite of the day.
 const TINY_BYTES: u64 = 4 << 20;
@@ -24,6 +24,12 @@ const BUDGET_BYTES: u64 = 256 << 20;
 fn rewrite(sources: &[DataFile], without: Option<i64>, files: &Files) -> Result<Option<DataFile>> {
     let columns: Vec<_> = Column::stored().collect();
     let output = ParquetWriter::new(files, columns.clone())?;
+    let write = |rows: DataFrame| {
+        let batch = rows.into();
+        let mut all = Selection::all(&batch)?;
+        all.sort_by_time();
+        output.write(&all)
+    };
     let mut pending = DataFrame::empty();
     for source in sources {
         ParquetReader::for_each(&*files.backend, source, &columns, |mut rows| {
@@ -31,14 +37,14 @@ fn rewrite(sources: &[DataFile], without: Option<i64>, files: &Files) -> Result<
                 rows = rows.filter(&rows.column("line_hash")?.i64()?.not_equal(hash))?;
             }
             if pending.height() > 0 && pending.height() + rows.height() > GROUP_ROWS {
-                output.write(&std::mem::take(&mut pending))?;
+                write(std::mem::take(&mut pending))?;
             }
             pending = if pending.height() == 0 { rows } else { pending.vstack(&rows)? };
             Ok(())
         })?;
     }
     if pending.height() > 0 {
-        output.write(&pending)?;
+        write(pending)?;
     }
     output.publish(files)
 }

@@ -7,7 +7,6 @@ use std::sync::{Arc, Mutex};
 
 use anyhow::{Result, bail, ensure};
 use bytes::Bytes;
-use polars::prelude::DataFrame;
 use tempfile::{NamedTempFile, TempDir};
 
 use super::backend::Ranges;
@@ -16,7 +15,7 @@ use super::sync::scan_for_store;
 use super::{Address, Backend, Logs, Snapshot, Source, SyncPlan, Writer, sync};
 use crate::billing::{PriceList, Rules};
 use crate::calendar::{ALWAYS, DAY};
-use crate::table::Sink;
+use crate::table::{Batch, Sink};
 
 /// Does so many changes. After that it does none, or only fails once.
 struct Failing {
@@ -76,8 +75,8 @@ impl Backend for Failing {
 struct Sizes(Mutex<Vec<i64>>);
 
 impl Sink for Sizes {
-    fn batch(&self, batch: DataFrame) -> Result<()> {
-        self.0.lock().unwrap().extend(batch.column("bytes_sent")?.i64()?.into_no_null_iter());
+    fn batch(&self, batch: Batch) -> Result<()> {
+        self.0.lock().unwrap().extend(batch.frame.column("bytes_sent")?.i64()?.into_no_null_iter());
         Ok(())
     }
 }

@@ -7,31 +7,27 @@ use anyhow::{Context, Result};
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use chrono_tz::Tz;
-use polars::prelude::{
-    ArrayRef, ArrowSchema, ChunkAgg, ChunkTake, CompatLevel, DataFrame, Field, IdxCa, PolarsResult, Schema,
-    SchemaExt, StringChunked,
-};
-use polars_arrow::array::{Array, DictionaryArray, PrimitiveArray};
+use polars::prelude::{ArrowSchema, CompatLevel, Field, PolarsResult, Schema, SchemaExt};
 use polars_parquet::write::{
-    CompressedPage, CompressionOptions, DynIter, DynStreamingIterator, Encoding, FileWriter, KeyValue,
-    StatisticsOptions, Version, WriteOptions, ZstdLevel, array_to_columns, compress,
-    fallible_streaming_iterator, to_parquet_type,
+    DynIter, DynStreamingIterator, FileWriter, KeyValue, fallible_streaming_iterator,
 };
 use tempfile::NamedTempFile;
 use twox_hash::XxHash3_64;
 
 use super::Date;
 use super::manifest::{DataFile, checksum};
+use super::parquet_pages::{encode, options};
+use super::selection::Selection;
 use super::writer::Files;
-use crate::calendar::{MICROS, Span};
-use crate::record;
-use crate::table::{Column, Kind};
+use crate::calendar::Span;
+use crate::table::Column;
 use crate::threads::{lock, unlock};
 
 /// Small, so that checking a narrow column reads little else.
 pub(super) const CHECKED_BLOCK: usize = 16 << 10;
 pub(super) const CHECKSUMS_KEY: &str = "s3ledger.block_checksums";
-const ZSTD_LEVEL: i32 = 1;
+/// Larger groups repeat fewer texts, and take more memory in each thread.
+pub(super) const GROUP_ROWS: usize = 1 << 17;
 
 pub(super) static SCHEMA: LazyLock<ArrowSchema> = LazyLock::new(|| {
     let fields = Column::stored()
@@ -44,18 +40,27 @@ pub(super) fn block_checksum(block: &[u8]) -> [u8; 4] {
     (XxHash3_64::oneshot(block) as u32).to_le_bytes()
 }
 
-/// The times that some rows span.
-pub(super) fn extent(rows: &DataFrame) -> Result<Span> {
-    let (first, last) = rows.column("time")?.datetime()?.physical().min_max().unwrap_or_default();
-    Ok(first.div_euclid(MICROS)..last.div_euclid(MICROS) + 1)
-}
-
 struct Output {
     file: BufWriter<std::fs::File>,
     /// The unfinished block, or the footer.
     pending: Vec<u8>,
     checksums: Vec<u8>,
     is_in_footer: bool,
+    /// So many bytes of the file.
+    #[cfg_attr(not(target_os = "linux"), expect(dead_code))]
+    on_its_way: u64,
+}
+
+impl Output {
+    /// Sends the new bytes on their way to the disk, so that the commit has little to wait for.
+    /// Linux does that on this advice, and keeps them in the cache as they are not yet written.
+    fn start_writeback(&mut self) {
+        #[cfg(target_os = "linux")]
+        if let Ok(end) = std::io::Seek::stream_position(self.file.get_mut()) {
+            let start = std::mem::replace(&mut self.on_its_way, end);
+            let _ = rustix::fs::fadvise(self.file.get_ref(), start, None, rustix::fs::Advice::DontNeed);
+        }
+    }
 }
 
 #[derive(Clone)]
@@ -94,65 +99,6 @@ fn write_error(place: &str, error: &dyn std::fmt::Display) -> anyhow::Error {
     anyhow::anyhow!("{place}: {}", error.to_string().rsplit("IO error: ").next().unwrap_or_default())
 }
 
-fn options(statistics: bool) -> Result<WriteOptions> {
-    Ok(WriteOptions {
-        statistics: if statistics { StatisticsOptions::default() } else { StatisticsOptions::empty() },
-        version: Version::V1,
-        compression: CompressionOptions::Zstd(Some(ZstdLevel::try_new(ZSTD_LEVEL)?)),
-        data_page_size: None,
-    })
-}
-
-/// The texts as a dictionary, if enough of them repeat. A batch holds each text once, so equal ones
-/// are found by where they point, which is several times faster than polars' comparing them.
-fn dictionary(texts: &StringChunked) -> Result<Option<ArrayRef>> {
-    let array = texts.downcast_as_array();
-    let (mut numbers, mut firsts) = (foldhash::HashMap::default(), Vec::new());
-    let mut previous = None;
-    let keys = array.views().iter().zip(0..).map(|(view, row)| match previous {
-        Some((before, number)) if before == view.as_u128() => number,
-        _ if array.is_null(row as usize) => 0,
-        _ => {
-            let number = *numbers.entry(view.as_u128()).or_insert_with(|| {
-                firsts.push(row);
-                firsts.len() as u32 - 1
-            });
-            previous.insert((view.as_u128(), number)).1
-        }
-    });
-    let keys = PrimitiveArray::from_vec(keys.collect()).with_validity(array.validity().cloned());
-    if firsts.is_empty() || firsts.len() * 4 > array.len() * 3 {
-        return Ok(None);
-    }
-    let distinct = texts
-        .take(&IdxCa::from_vec("".into(), firsts))?
-        .rechunk()
-        .downcast_as_array()
-        .clone()
-        .with_validity(None);
-    Ok(Some(DictionaryArray::try_from_keys(keys, distinct.boxed(), false)?.boxed()))
-}
-
-fn encode(rows: &DataFrame, column: &Column) -> Result<Vec<CompressedPage>> {
-    use record::Field::{Bucket, HostId, RequestId};
-    let name = column.name();
-    let values = rows.column(&name)?.as_materialized_series().rechunk();
-    let never_repeats = matches!(column, Column::LineHash | Column::Text(RequestId | HostId));
-    let (array, encoding) = match values.str().ok().filter(|_| !never_repeats).map(dictionary).transpose()? {
-        Some(Some(dictionary)) => (dictionary, Encoding::RleDictionary),
-        None if !never_repeats && column.kind() != Kind::Boolean => {
-            (values.to_arrow(0, CompatLevel::newest()), Encoding::RleDictionary)
-        }
-        _ => (values.to_arrow(0, CompatLevel::newest()), Encoding::Plain),
-    };
-    // Other readers skip row groups by these. For the rest, least and greatest cost time and say nothing.
-    let options =
-        options(matches!(column, Column::Time | Column::Status | Column::BytesSent | Column::Text(Bucket)))?;
-    let parquet_type = to_parquet_type(SCHEMA.try_get(&name)?)?;
-    let pages = array_to_columns(array, parquet_type, options, &[encoding])?.into_iter().flatten();
-    pages.map(|page| Ok(compress(page?, Vec::new(), options.compression)?)).collect()
-}
-
 impl ParquetWriter {
     /// The columns must be in the store's order.
     pub(super) fn new(files: &Files, columns: Vec<Column>) -> Result<Self> {
@@ -163,6 +109,7 @@ impl ParquetWriter {
             pending: Vec::new(),
             checksums: Vec::new(),
             is_in_footer: false,
+            on_its_way: 0,
         })));
         let schema = SCHEMA.try_project(columns.iter().map(Column::name))?;
         let writer = FileWriter::try_new(output.clone(), schema, options(false)?)?;
@@ -171,21 +118,24 @@ impl ParquetWriter {
     }
 
     /// Appends one row group.
-    pub(super) fn write(&self, rows: &DataFrame) -> Result<()> {
-        let columns = self.columns.iter().map(|column| encode(rows, column)).collect::<Result<Vec<_>>>()?;
+    pub(super) fn write(&self, selection: &Selection) -> Result<()> {
+        let Selection { batch, rows, .. } = selection;
+        let columns =
+            self.columns.iter().map(|column| encode(batch, rows, column)).collect::<Result<Vec<_>>>()?;
         let stream = |pages| {
             Ok(DynStreamingIterator::new(fallible_streaming_iterator::convert(
                 <[_]>::iter(pages).map(PolarsResult::Ok),
             )))
         };
-        let added = extent(rows)?;
+        let added = selection.extent();
         let (writer, records, extent) = &mut *lock(&self.state);
         writer
-            .write(rows.height() as u64, DynIter::new(columns.iter().map(Vec::as_slice).map(stream)))
+            .write(rows.len() as u64, DynIter::new(columns.iter().map(Vec::as_slice).map(stream)))
             .map_err(|error| write_error(&self.place, &error))?;
         *extent =
             if *records == 0 { added } else { extent.start.min(added.start)..extent.end.max(added.end) };
-        *records += rows.height() as u64;
+        *records += rows.len() as u64;
+        lock(&self.output.0).start_writeback();
         Ok(())
     }
 

@@ -40,7 +40,9 @@ pub(crate) fn prunable(
     let mut lister = Lister::new(client, prefix, Arc::new(move |_| window.clone()));
     let (mut ledger, mut verdicts) = (Ledger::default(), Vec::new());
     let own_files = store.backend.name("");
-    while let Some(page) = block_on(lister.next_page()).with_context(|| format!("cannot list {prefix}"))? {
+    while let Some(page) =
+        block_on(lister.try_next_page()).with_context(|| format!("cannot list {prefix}"))?
+    {
         for object in page.into_iter().filter(|object| !object.name.starts_with(&own_files)) {
             let time = object.log_key().map(|key| key.latest_record()).or(object.modified);
             if time.is_some_and(|time| time < before) {

@@ -4,17 +4,18 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 
 use anyhow::Result;
-use polars::prelude::{BooleanChunked, ChunkAgg, DataFrame, IdxCa, IdxSize, NewChunkedArray};
+use polars_arrow::array::StaticArray;
 use serde::{Deserialize, Serialize};
 
 use super::flaws::NewFlaws;
 use super::held::Held;
 use super::manifest::DataFile;
-use super::parquet_writer::{ParquetWriter, extent};
+use super::parquet_writer::{GROUP_ROWS, ParquetWriter};
+use super::selection::Selection;
 use super::writer::Files;
 use super::{DELAY_LIMITS, Date, Manifest};
 use crate::calendar::{DAY, MICROS};
-use crate::table::{Column, Flaw, Sink};
+use crate::table::{Batch, Column, Flaw, Sink};
 use crate::threads::{lock, unlock};
 
 /// What a round brings to one day.
@@ -37,12 +38,12 @@ pub(super) struct Round<'a> {
 }
 
 impl Gain {
-    fn count(&mut self, rows: &DataFrame) -> Result<()> {
-        self.bytes_sent =
-            self.bytes_sent.saturating_add(rows.column("bytes_sent")?.i64()?.sum().unwrap_or(0));
-        let times = rows.column("time")?.datetime()?.physical().into_no_null_iter();
-        for (time, delivered) in times.zip(rows.column(&Column::Delivered.name())?.i64()?.iter()) {
-            if let Some(delay) = delivered.map(|delivered| delivered - time / MICROS) {
+    fn count(&mut self, selection: &Selection) -> Result<()> {
+        self.bytes_sent = selection.numbers(&Column::BytesSent)?.fold(self.bytes_sent, i64::saturating_add);
+        let delivered = selection.batch.frame.column(&Column::Delivered.name())?.i64()?.rechunk();
+        let delivered = delivered.downcast_as_array();
+        for (time, &row) in selection.times().zip(&selection.rows) {
+            if let Some(delay) = delivered.get(row as usize).map(|delivered| delivered - time / MICROS) {
                 self.delays[DELAY_LIMITS.partition_point(|&limit| limit < delay)] += 1;
                 self.longest_delay = self.longest_delay.max(delay);
             }
@@ -68,8 +69,8 @@ impl<'a> Round<'a> {
         Self { files, manifest, held, observer, days: Mutex::default(), flaws: Mutex::default() }
     }
 
-    fn add_day(&self, date: Date, mut rows: DataFrame) -> Result<()> {
-        let span = extent(&rows)?;
+    fn add_day(&self, date: Date, mut selection: Selection) -> Result<()> {
+        let span = selection.extent();
         let nearby = self
             .manifest
             .days
@@ -77,13 +78,13 @@ impl<'a> Round<'a> {
             .into_iter()
             .flat_map(|day| &day.files)
             .filter(|file| file.overlaps(&span));
-        let hashes: Vec<i64> = rows.column("line_hash")?.i64()?.into_no_null_iter().collect();
-        let are_new = self.held.are_new(&hashes, nearby, &*self.files.backend)?;
-        if !are_new.contains(&true) {
+        let hashes: Vec<i64> = selection.numbers(&Column::LineHash)?.collect();
+        let mut are_new = self.held.are_new(&hashes, nearby, &*self.files.backend)?.into_iter();
+        selection.rows.retain(|_| are_new.next() == Some(true));
+        if selection.rows.is_empty() {
             return Ok(());
-        } else if are_new.contains(&false) {
-            rows = rows.filter_seq(&BooleanChunked::from_slice("".into(), &are_new))?;
         }
+        selection.sort_by_time();
         let mut days = lock(&self.days);
         let (output, gain) = match days.entry(date) {
             std::collections::btree_map::Entry::Occupied(open) => open.into_mut(),
@@ -92,10 +93,10 @@ impl<'a> Round<'a> {
                 Gain::default(),
             )),
         };
-        gain.count(&rows)?;
+        gain.count(&selection)?;
         let output = output.clone();
         drop(days);
-        output.write(&rows)
+        output.write(&selection)
     }
 
     /// Publishes the files.
@@ -108,28 +109,14 @@ impl<'a> Round<'a> {
     }
 }
 
-/// Hands `visit` the rows of each slice of time, with the slice's number since 1970.
-pub(super) fn by_slice(
-    batch: DataFrame,
-    seconds: i64,
-    mut visit: impl FnMut(i64, DataFrame) -> Result<()>,
-) -> Result<()> {
-    let span = extent(&batch)?;
-    if span.start.div_euclid(seconds) == (span.end - 1).div_euclid(seconds) {
-        return visit(span.start.div_euclid(seconds), batch);
-    }
-    let mut slices: BTreeMap<i64, Vec<IdxSize>> = BTreeMap::new();
-    for (time, row) in batch.column("time")?.datetime()?.physical().into_no_null_iter().zip(0..) {
-        slices.entry(time.div_euclid(seconds * MICROS)).or_default().push(row);
-    }
-    slices
-        .into_iter()
-        .try_for_each(|(slice, rows)| visit(slice, batch.take(&IdxCa::from_vec("".into(), rows))?))
-}
-
 impl Sink for Round<'_> {
-    fn batch(&self, batch: DataFrame) -> Result<()> {
-        by_slice(batch, DAY, |day, rows| self.add_day(Date(day as i32), rows))
+    fn batch(&self, batch: Batch) -> Result<()> {
+        let days = Selection::all(&batch)?.by_slice(DAY);
+        days.into_iter().try_for_each(|(day, rows)| self.add_day(Date(day as i32), rows))
+    }
+
+    fn batch_rows(&self) -> usize {
+        GROUP_ROWS
     }
 
     fn wants_flaws(&self) -> bool {

@@ -76,8 +76,10 @@ impl Snapshot {
         let opened = self.open_files(is_wanted);
         let slots: Vec<OnceLock<ParquetReader>> = opened.iter().map(|_| OnceLock::new()).collect();
         let queue = Mutex::new(opened.into_iter().zip(&slots));
+        // In the loop's head, the lock would be held through its body.
+        let next = || lock(&queue).next();
         threads::on_each(FOOTERS_AT_ONCE.min(slots.len().div_ceil(4).max(1)), || {
-            while let Some(((file, source), slot)) = { || lock(&queue).next() }() {
+            while let Some(((file, source), slot)) = next() {
                 match source.and_then(|source| ParquetReader::new(source, &file)) {
                     Ok(reader) => drop(slot.set(reader)),
                     Err(error) => lock(failures).push(self.failure(&file.path, &error)),

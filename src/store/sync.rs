@@ -18,7 +18,7 @@ use crate::calendar::{self, ALWAYS, DAY, Span};
 use crate::record::Field;
 use crate::s3::Location;
 use crate::source::remote::{Lister, Windows};
-use crate::source::{Failure, Feed, KeyWindow, LogKey, Object, Order, Place};
+use crate::source::{Feed, KeyWindow, LogKey, Object, Order, Place};
 use crate::table::{Column, Findings, Scan, Scanner, Sink, Summary};
 use crate::threads::block_on;
 
@@ -111,15 +111,7 @@ impl<'a> Session<'a> {
         for (prefix, client) in logs.prefixes.iter().zip(logs.client.iter().cycle()) {
             let mut lister = Lister::new(client, prefix, self.windows(prefix));
             let mut latest_keys = BTreeMap::new();
-            let is_complete = loop {
-                let page = match block_on(lister.next_page()) {
-                    Ok(Some(page)) => page,
-                    Ok(None) => break true,
-                    Err(error) => {
-                        self.synced.summary.failures.push(Failure::new(prefix, error));
-                        break false;
-                    }
-                };
+            while let Some(page) = block_on(lister.next_page()) {
                 for object in page {
                     if let Some(key) = object.log_key().filter(|key| {
                         key.stream.starts_with(&prefix.to_string()) && key.time < self.started + DAY
@@ -130,14 +122,12 @@ impl<'a> Session<'a> {
                         on_full(self)?;
                     }
                 }
-            };
-            self.latest_keys
-                .extend(latest_keys.into_iter().filter(|_| is_complete && self.plan.period == ALWAYS));
-            self.synced.summary.passed_over.append(&mut lister.passed_over);
-            self.synced
-                .summary
-                .empty_prefixes
-                .extend((is_complete && lister.keys_seen == 0).then(|| prefix.to_string()));
+            }
+            let remarks = lister.finish();
+            if remarks.failures.is_empty() && self.plan.period == ALWAYS {
+                self.latest_keys.extend(latest_keys);
+            }
+            self.synced.summary.merge(remarks.into());
         }
         Ok(())
     }

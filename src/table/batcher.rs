@@ -3,28 +3,30 @@
 use std::hash::Hasher;
 
 use anyhow::Result;
-use polars::prelude::{self as pl, DataFrame};
+use polars::prelude::DataFrame;
 
 use super::builder::Builder;
 use super::kinds::{Known, Likenesses};
+use super::origins::Origins;
 use super::value::{Row, moves_bytes};
-use super::{Column, Findings, Scanner, Stop};
+use super::{Batch, Column, Findings, Scanner, Stop};
 use crate::billing::{Evidence, Traffic};
 use crate::calendar;
 use crate::record::{Field, Marks, Record};
 
-const BATCH_ROWS: usize = 1 << 16;
 /// Keeps a batch of very long lines small.
-const BATCH_LINE_BYTES: usize = 64 << 20;
+const BATCH_LINE_BYTES: usize = 128 << 20;
 
 pub(crate) struct Batcher<'a> {
     pub(super) scanner: &'a Scanner<'a>,
     pub(super) found: Findings,
     pub(super) rows: usize,
+    most_rows: usize,
     pub(super) line_bytes: usize,
     pub(super) marks: Marks,
     builders: Vec<Builder>,
     likenesses: Likenesses,
+    origins: Origins<'a>,
     /// Whether records come from lines. A store has already noted what they show.
     reads_lines: bool,
     numbers_kinds: bool,
@@ -36,9 +38,11 @@ impl<'a> Batcher<'a> {
             scanner,
             found: Findings::default(),
             rows: 0,
+            most_rows: scanner.sink.batch_rows(),
             line_bytes: 0,
             marks: Marks::default(),
             likenesses: Likenesses::default(),
+            origins: Origins::default(),
             reads_lines,
             numbers_kinds: columns.contains(&Column::Traffic),
             builders: columns.into_iter().map(Builder::new).collect(),
@@ -56,7 +60,7 @@ impl<'a> Batcher<'a> {
 
     /// A hash of all that [`Self::meet`] looks at.
     #[inline(always)]
-    fn likeness(&self, record: &Record) -> u64 {
+    fn likeness(&self, record: &Record, place: usize) -> u64 {
         let (scan, time) = (self.scanner.scan, &record.time);
         let day = calendar::day_number(*time);
         let mut hasher =
@@ -67,7 +71,7 @@ impl<'a> Batcher<'a> {
         if scan.detail.billing {
             hasher.write(record.raw(Field::HostHeader));
             if self.numbers_kinds {
-                Traffic::hash_parties(record, scan.rules, &mut hasher);
+                Traffic::hash_parties(record, self.origins.get(place), scan.rules, &mut hasher);
             }
         }
         hasher.finish()
@@ -94,8 +98,8 @@ impl<'a> Batcher<'a> {
     }
 
     #[inline(always)]
-    fn classify(&mut self, row: &mut Row) {
-        let (record, likeness) = (row.record, self.likeness(row.record));
+    fn classify(&mut self, row: &mut Row, place: usize) {
+        let (record, likeness) = (row.record, self.likeness(row.record, place));
         let known = self.likenesses.get(likeness).unwrap_or_else(|| self.meet(likeness, record));
         (row.traffic, row.bytes_moved) =
             (known.kind, record.object_size.unwrap_or(0) * i64::from(known.moves_bytes));
@@ -110,8 +114,11 @@ impl<'a> Batcher<'a> {
     /// at a time, so that each loop is short and its waits for memory overlap.
     pub(super) fn push(&mut self, rows: &mut Vec<Row>) {
         let scan = self.scanner.scan;
+        if self.numbers_kinds && scan.detail.billing {
+            self.origins.look_up(rows, scan.rules);
+        }
         if self.reads_lines || self.numbers_kinds {
-            rows.iter_mut().for_each(|row| self.classify(row));
+            rows.iter_mut().enumerate().for_each(|(place, row)| self.classify(row, place));
         }
         let extent = |rows: &[Row]| {
             let times = rows.iter().map(|row| row.record.time);
@@ -135,23 +142,35 @@ impl<'a> Batcher<'a> {
         self.rows += rows.len();
     }
 
-    pub(super) fn take_columns(&mut self) -> Result<Vec<pl::Column>> {
+    /// Hands the rows so far to `visit`, and starts on the next.
+    pub(super) fn take_batch<T>(&mut self, visit: impl FnOnce(Batch) -> Result<T>) -> Result<T> {
         let (rows, zone) = (std::mem::take(&mut self.rows), self.scanner.scan.zone);
         self.line_bytes = 0;
         self.scanner.add_weight(std::mem::take(&mut self.found.weight))?;
-        Ok(self.builders.iter_mut().map(|builder| builder.take(rows, zone)).collect::<Result<_, _>>()?)
+        let numbers = self.builders.iter_mut().filter_map(|builder| builder.take_numbers(zone));
+        let frame = DataFrame::new(rows, numbers.collect::<Result<_, _>>()?)?;
+        let coded = self
+            .builders
+            .iter()
+            .enumerate()
+            .filter_map(|(place, builder)| builder.texts().map(|(column, texts)| (place, column, texts)));
+        let outcome = visit(Batch { frame, coded: coded.collect() });
+        self.builders.iter_mut().for_each(Builder::clear);
+        outcome
     }
 
     #[inline]
     pub(super) fn is_full(&self) -> bool {
-        self.rows >= BATCH_ROWS || self.line_bytes >= BATCH_LINE_BYTES
+        self.rows >= self.most_rows || self.line_bytes >= BATCH_LINE_BYTES
     }
 
     pub(super) fn flush(&mut self) -> Result<()> {
-        match self.rows {
-            0 => Ok(()),
-            rows => self.scanner.sink.batch(DataFrame::new(rows, self.take_columns()?)?),
+        let sink = self.scanner.sink;
+        if self.rows == 0 {
+            self.line_bytes = 0;
+            return Ok(());
         }
+        self.take_batch(|batch| sink.batch(batch))
     }
 
     /// Ends this thread's work, which came to `outcome`.

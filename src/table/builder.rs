@@ -43,22 +43,40 @@ impl Builder {
                 rows.iter().for_each(|row| values.push(column.number(row, zone)))
             }
             (Values::Text(values), column) => {
-                rows.iter().for_each(|row| values.push(column.source(row), || column.text(row, zone)))
+                // Rows that come together come from one object.
+                let (rows, alike) =
+                    rows.split_at(if *column == Column::LogObject { rows.len().min(1) } else { rows.len() });
+                match column.plain_source() {
+                    Some(field) => {
+                        values.extend(rows, |row| Some(row.record.raw(field)), |row| column.text(row, zone))
+                    }
+                    None => values.extend(rows, |row| column.source(row), |row| column.text(row, zone)),
+                }
+                values.repeat(alike.len());
             }
         }
     }
 
-    /// Hands out the values, and makes room for as many again.
-    pub(super) fn take(&mut self, rows: usize, zone: Tz) -> PolarsResult<pl::Column> {
-        let name = self.column.name().into();
-        let numbers = match &mut self.values {
-            Values::Text(values) => return Ok(values.take(name)?.into_column()),
-            Values::Numbers(values) => std::mem::replace(values, MutablePrimitiveArray::with_capacity(rows)),
-        };
-        let numbers = Int64Chunked::with_chunk(name, numbers.freeze());
-        match self.column.kind().data_type(zone) {
+    /// Hands out a column of numbers, and makes room for as many again. Text stays until [`Self::clear`].
+    pub(super) fn take_numbers(&mut self, zone: Tz) -> Option<PolarsResult<pl::Column>> {
+        let Values::Numbers(values) = &mut self.values else { return None };
+        let room = MutablePrimitiveArray::with_capacity(values.values().len());
+        let numbers =
+            Int64Chunked::with_chunk(self.column.name().into(), std::mem::replace(values, room).freeze());
+        Some(match self.column.kind().data_type(zone) {
             DataType::Datetime(unit, zone) => Ok(numbers.into_datetime(unit, zone).into_column()),
             data_type => numbers.into_column().cast(&data_type),
+        })
+    }
+
+    pub(super) fn texts(&self) -> Option<(&Column, &Texts)> {
+        let Values::Text(texts) = &self.values else { return None };
+        Some((&self.column, texts))
+    }
+
+    pub(super) fn clear(&mut self) {
+        if let Values::Text(texts) = &mut self.values {
+            texts.clear();
         }
     }
 }

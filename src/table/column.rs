@@ -178,6 +178,10 @@ impl Column {
         }
     }
 
+    pub(crate) fn never_repeats(&self) -> bool {
+        matches!(self, Text(Field::RequestId | Field::HostId))
+    }
+
     pub(crate) fn is_billing(&self) -> bool {
         matches!(self, Billing(_))
     }

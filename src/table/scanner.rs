@@ -4,11 +4,11 @@ use std::sync::{Arc, Mutex};
 
 use anyhow::{Result, bail};
 use chrono_tz::Tz;
-use polars::prelude::{DataFrame, Field, Schema};
+use polars::prelude::{Field, Schema};
 
 use super::kinds::Kinds;
 use super::seen::Seen;
-use super::{Batcher, Column, Flaw, KeptForms, Summary};
+use super::{Batch, Batcher, Column, Flaw, KeptForms, Summary};
 use crate::billing::{Detail, Evidence, Rules, Traffic};
 use crate::calendar::{self, Span};
 use crate::record;
@@ -37,7 +37,12 @@ pub(crate) struct Scan<'a> {
 
 /// Takes batches, from several threads at once.
 pub(crate) trait Sink: Sync {
-    fn batch(&self, batch: DataFrame) -> Result<()>;
+    fn batch(&self, batch: Batch) -> Result<()>;
+
+    /// About how many rows a batch of raw lines is to have.
+    fn batch_rows(&self) -> usize {
+        1 << 16
+    }
 
     /// Whether [`Self::flaw`] is to see every rejected and ambiguous line.
     fn wants_flaws(&self) -> bool {
@@ -145,10 +150,7 @@ impl<'a> Scanner<'a> {
             let outcome = feed.drain(&mut |block| batcher.parse(block));
             batcher.finish(outcome).inspect_err(|_| feed.stop())
         })?;
-        let remarks = feed.take_remarks();
-        let (failures, passed_over, empty_prefixes) =
-            (remarks.failures, remarks.passed_over, remarks.empty_prefixes);
-        self.add_summary(Summary { failures, passed_over, empty_prefixes, ..Summary::default() });
+        self.add_summary(feed.take_remarks().into());
         Ok(())
     }
 

@@ -67,7 +67,8 @@ impl Batcher<'_> {
         } else {
             kept = Some(self.push_each(rows)?).filter(|_| self.rows < rows.height());
         }
-        let (height, mut derived) = (self.rows, self.take_columns()?.into_iter());
+        let (height, derived) = (self.rows, self.take_batch(|batch| Ok(batch.into_frame()?))?);
+        let mut derived = derived.into_columns().into_iter();
         let kept = kept.map(|kept| BooleanChunked::from_slice("".into(), &kept));
         let pass = |column: &Column| -> Result<pl::Column> {
             let values = rows.column(&column.name())?;
@@ -83,7 +84,7 @@ impl Batcher<'_> {
             if column.is_stored() { Some(pass(column)) } else { derived.next().map(Ok) }
         });
         let batch = DataFrame::new(height, columns.collect::<Result<_>>()?)?;
-        if height == 0 { Ok(()) } else { self.scanner.sink.batch(batch) }
+        if height == 0 { Ok(()) } else { self.scanner.sink.batch(batch.into()) }
     }
 
     fn push_each(&mut self, rows: &DataFrame) -> Result<Vec<bool>> {

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::forms::Forms;
-use crate::source::Failure;
+use crate::source::{Failure, Remarks};
 
 /// How many rejects, and how many ambiguous lines, a summary shows.
 const SHOWN: usize = 5;
@@ -53,6 +53,12 @@ pub(crate) struct Summary {
     /// Files in a folder that are plainly no logs.
     pub(crate) passed_over: Vec<String>,
     pub(crate) empty_prefixes: Vec<String>,
+}
+
+impl From<Remarks> for Summary {
+    fn from(Remarks { failures, passed_over, empty_prefixes }: Remarks) -> Self {
+        Self { failures, passed_over, empty_prefixes, ..Self::default() }
+    }
 }
 
 impl Summary {

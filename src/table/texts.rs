@@ -1,77 +1,100 @@
-//! A column of text while it fills. Callers, agents and keys repeat, so each distinct value is
-//! decoded and stored once in a batch.
+//! A column of text as a code for each row. Callers, agents and keys repeat, so each distinct value
+//! is decoded and kept once in a batch.
 
 use std::borrow::Cow;
-use std::hash::BuildHasher;
-use std::ops::Range;
 
-use foldhash::fast::RandomState;
-use hashbrown::HashTable;
-use polars::prelude::{ChunkTake, IdxCa, IdxSize, PlSmallStr, PolarsResult, StringChunked};
+use polars::prelude::{ChunkTake, IdxCa, PlSmallStr, PolarsResult, StringChunked};
 use polars_arrow::array::MutableBinaryViewArray;
 
+use super::Distinct;
+
 #[derive(Default)]
-pub(super) struct Texts {
-    values: MutableBinaryViewArray<str>,
-    /// For each row, its place in `values`.
-    rows: Vec<IdxSize>,
-    /// Each source so far, as a part of `sources`, with the place of its value.
-    known: HashTable<(Range<u32>, IdxSize)>,
-    sources: Vec<u8>,
-    hasher: RandomState,
-    /// The place of the value of a dash, which most fields mostly are.
-    dash: Option<IdxSize>,
+pub(crate) struct Texts {
+    codes: Vec<u32>,
+    values: Values,
+    sources: Distinct,
+}
+
+/// The value of code `n` lies between ends `n - 1` and `n`.
+struct Values {
+    text: String,
+    ends: Vec<usize>,
+}
+
+impl Default for Values {
+    fn default() -> Self {
+        Self { text: String::new(), ends: vec![0] }
+    }
+}
+
+impl Values {
+    fn add(&mut self, value: Option<&str>) -> u32 {
+        let Some(value) = value else { return Texts::NULL };
+        self.text.push_str(value);
+        self.ends.push(self.text.len());
+        self.ends.len() as u32 - 1
+    }
 }
 
 impl Texts {
+    pub(crate) const NULL: u32 = 0;
+
+    pub(super) fn of(column: &StringChunked, repeats: bool) -> Self {
+        let (mut texts, values) = (Self::default(), column.iter().collect::<Vec<_>>());
+        texts.extend(
+            &values,
+            |value| value.filter(|_| repeats).map(str::as_bytes),
+            |value| value.map(Into::into),
+        );
+        texts
+    }
+
     /// Rows with the same `source` must have the same value.
     #[inline(always)]
-    pub(super) fn push<'a>(&mut self, source: Option<&[u8]>, value: impl FnOnce() -> Option<Cow<'a, str>>) {
-        let known = match source {
-            None => None,
-            Some([b'-']) => self.dash,
-            Some(source) => {
-                let is_same = |(part, _): &(Range<u32>, _)| {
-                    self.sources[part.start as usize..part.end as usize] == *source
-                };
-                self.known.find(self.hash(source), is_same).map(|(_, place)| *place)
-            }
-        };
-        let place = known.unwrap_or_else(|| self.add(source, value().as_deref()));
-        self.rows.push(place);
+    pub(super) fn extend<T>(
+        &mut self,
+        rows: &[T],
+        source: impl Fn(&T) -> Option<&[u8]>,
+        value: impl Fn(&T) -> Option<Cow<str>>,
+    ) {
+        self.sources.add_codes(rows, &mut self.codes, source, |row| self.values.add(value(row).as_deref()));
     }
 
-    #[inline(always)]
-    fn hash(&self, source: &[u8]) -> u64 {
-        self.hasher.hash_one(source)
+    /// Adds so many more rows like the last.
+    pub(super) fn repeat(&mut self, rows: usize) {
+        let last = self.codes.last().copied().unwrap_or(Self::NULL);
+        self.codes.extend(std::iter::repeat_n(last, rows));
     }
 
-    fn add(&mut self, source: Option<&[u8]>, value: Option<&str>) -> IdxSize {
-        let place = self.values.len() as IdxSize;
-        self.values.push(value);
-        match source {
-            None => {}
-            Some([b'-']) => self.dash = Some(place),
-            Some(source) => {
-                let (hash, start) = (self.hash(source), self.sources.len() as u32);
-                self.sources.extend_from_slice(source);
-                let rehash = |(part, _): &(Range<u32>, _)| {
-                    self.hasher.hash_one(&self.sources[part.start as usize..part.end as usize])
-                };
-                self.known.insert_unique(hash, (start..self.sources.len() as u32, place), rehash);
-            }
-        }
-        place
+    /// One for each row.
+    pub(crate) fn codes(&self) -> &[u32] {
+        &self.codes
     }
 
-    pub(super) fn take(&mut self, name: PlSmallStr) -> PolarsResult<StringChunked> {
-        let room = MutableBinaryViewArray::with_capacity(self.values.len());
-        let values = StringChunked::with_chunk(name, std::mem::replace(&mut self.values, room).freeze());
-        let room = Vec::with_capacity(self.rows.len());
-        let rows = std::mem::replace(&mut self.rows, room);
-        self.known.clear();
+    /// Every code is under this.
+    pub(crate) fn code_limit(&self) -> usize {
+        self.values.ends.len()
+    }
+
+    /// The value of a code other than [`Self::NULL`].
+    #[inline]
+    pub(crate) fn value(&self, code: u32) -> &str {
+        let Values { text, ends } = &self.values;
+        &text[ends[code as usize - 1]..ends[code as usize]]
+    }
+
+    pub(super) fn to_column(&self, name: PlSmallStr) -> PolarsResult<StringChunked> {
+        let mut values = MutableBinaryViewArray::<str>::with_capacity(self.code_limit());
+        values.push_null();
+        (1..self.code_limit() as u32).for_each(|code| values.push_value(self.value(code)));
+        StringChunked::with_chunk(name, values.freeze()).take(&IdxCa::from_vec("".into(), self.codes.clone()))
+    }
+
+    /// Keeps its memory for the next batch.
+    pub(super) fn clear(&mut self) {
+        self.codes.clear();
+        self.values.text.clear();
+        self.values.ends.truncate(1);
         self.sources.clear();
-        self.dash = None;
-        if rows.len() == values.len() { Ok(values) } else { values.take(&IdxCa::from_vec("".into(), rows)) }
     }
 }

@@ -54,6 +54,18 @@ pub(super) fn moves_bytes(record: &Record) -> bool {
 }
 
 impl Column {
+    /// The field that is the [`Self::source`] of every row, if there is one.
+    pub(super) fn plain_source(&self) -> Option<Field> {
+        match self {
+            _ if self.never_repeats() => None,
+            Self::Text(Field::Extra | Field::Key) => None,
+            Self::Text(field) => Some(*field),
+            Self::Account | Self::Principal => Some(Field::Requester),
+            Self::Client => Some(Field::UserAgent),
+            _ => None,
+        }
+    }
+
     /// The bytes that alone decide a text's value, where there are such and they tend to repeat.
     #[inline(always)]
     pub(super) fn source<'a>(&self, row: &Row<'a>) -> Option<&'a [u8]> {
@@ -61,16 +73,12 @@ impl Column {
         let has_usual_key =
             || record.key_form == KeyForm::ByOperation && operation::is_request(record.raw(Field::Operation));
         match self {
-            Self::Text(Field::RequestId | Field::HostId) => None,
             Self::Text(Field::Extra) => Some(record.raw(Field::Extra)).filter(|_| !record.has_stray()),
             Self::Text(Field::Key) | Self::KeyRaw | Self::Prefix(_) => {
                 has_usual_key().then(|| record.raw(Field::Key))
             }
-            Self::Text(field) => Some(record.raw(*field)),
-            Self::Account | Self::Principal => Some(record.raw(Field::Requester)),
-            Self::Client => Some(record.raw(Field::UserAgent)),
             Self::LogObject => Some(row.log_object.as_bytes()),
-            _ => None,
+            _ => self.plain_source().map(|field| record.raw(field)),
         }
     }
 
@@ -79,11 +87,12 @@ impl Column {
         let (requester, name) = (record.raw(Field::Requester), record.raw(Field::Operation));
         match self {
             Self::Text(field) => record.text(*field),
-            Self::KeyRaw => record
-                .present(Field::Key)
-                .filter(|key| key::is_encoded(key))
-                .map(lossless)
-                .filter(|raw| record.text(Field::Key).as_ref() != Some(raw)),
+            Self::KeyRaw => {
+                record.present(Field::Key).filter(|key| key::is_encoded(key)).map(lossless).filter(|raw| {
+                    key::surely_changes(raw.as_bytes(), record.key_form)
+                        || record.text(Field::Key).as_ref() != Some(raw)
+                })
+            }
             Self::LogObject => Some(row.log_object.into()),
             Self::Month => {
                 let date = calendar::utc_date(calendar::wall_clock(record.time, zone));

@@ -3,8 +3,8 @@
 use std::ops::ControlFlow;
 
 use sqlparser::ast::{
-    BinaryOperator, Expr, Function, FunctionArg, FunctionArgExpr, FunctionArguments, Ident, Select,
-    TableFactor, Value, Visit, VisitMut, visit_expressions, visit_expressions_mut,
+    BinaryOperator, Expr, Function, FunctionArg, FunctionArgExpr, FunctionArguments, Ident, ObjectName,
+    Select, TableFactor, Value, Visit, VisitMut, visit_expressions, visit_expressions_mut,
 };
 use sqlparser::dialect::GenericDialect;
 use sqlparser::parser::Parser;
@@ -152,7 +152,11 @@ pub(super) fn conjunction(parts: impl IntoIterator<Item = Expr>) -> Option<Expr>
 pub(super) fn reads_logs_alone(select: &Select) -> bool {
     let [from] = &select.from[..] else { return false };
     let TableFactor::Table { name, .. } = &from.relation else { return false };
-    from.joins.is_empty() && name.to_string().trim_matches('"') == "logs"
+    from.joins.is_empty() && is_logs(name)
+}
+
+pub(super) fn is_logs(table: &ObjectName) -> bool {
+    table.to_string().trim_matches('"') == "logs"
 }
 
 /// Calls `visit` with each thing that is compared, and what it is compared with.

@@ -1,32 +1,57 @@
 //! A grouping query cut in two, so that memory follows its groups and not its records: sums over
 //! each part of the logs, and then the query itself over those sums.
 
-use sqlparser::ast::{DuplicateTreatment, Expr, FunctionArguments, Query, SetExpr};
+use sqlparser::ast::{DuplicateTreatment, Expr, Function, FunctionArguments, Query, SetExpr};
 
 use super::engine::{quoted_name, render};
 use super::inspect::{
-    any_expression, call, change_expressions, identifier, is_aggregate, looks_elsewhere, names,
+    any_expression, call, change_expressions, identifier, is_aggregate, looks_elsewhere, name_of, names,
     reads_logs_alone, template,
 };
-use crate::table::Column;
+use crate::analysis::groups::{Figure, Plan};
+use crate::table::{Column, Kind};
 
 pub(super) struct Phases {
     /// Records to sums, and sums to fewer sums.
     pub(super) first: String,
     pub(super) merge: String,
     pub(super) last: Query,
+    /// A faster way through the first phase, for figures of whole numbers straight from columns.
+    pub(super) plain: Option<Plan>,
 }
 
-/// Each part's SQL, and the function that merges it.
+/// Each part, and the function that merges it.
 #[derive(Default)]
-struct Parts(Vec<(String, &'static str)>);
+struct Parts(Vec<(Expr, &'static str)>);
+
+fn part_name(index: usize) -> String {
+    format!("__part_{index}")
+}
+
+fn plain_figure(part: &Expr) -> Option<Figure> {
+    let aggregate = if let Expr::Cast { expr, .. } = part { expr } else { part };
+    let Expr::Function(Function { filter: None, args, .. }) = aggregate else { return None };
+    let (function, arguments) = call(aggregate)?;
+    let column = match arguments[..] {
+        [] if function == "count" && args.to_string() == "(*)" => return Some(Figure::Rows),
+        [argument] => Column::named(name_of(argument)?)?,
+        _ => return None,
+    };
+    match (function.as_str(), column.kind()) {
+        ("count", _) => Some(Figure::Count(column.name())),
+        ("sum", Kind::Integer | Kind::SmallInteger) => Some(Figure::Sum(column.name())),
+        ("min", Kind::Integer | Kind::SmallInteger | Kind::Time) => Some(Figure::Least(column.name())),
+        ("max", Kind::Integer | Kind::SmallInteger | Kind::Time) => Some(Figure::Greatest(column.name())),
+        _ => None,
+    }
+}
 
 impl Parts {
     fn merged(&mut self, part: &Expr, function: &'static str) -> Expr {
-        let part = (render(part), function);
+        let part = (part.clone(), function);
         let index = self.0.iter().position(|known| *known == part).unwrap_or(self.0.len());
         self.0.extend((index == self.0.len()).then_some(part));
-        template(&format!("{function}($0)"), &[identifier(&format!("__part_{index}"))])
+        template(&format!("{function}($0)"), &[identifier(&part_name(index))])
     }
 
     /// What stands for an aggregate in the last phase, if it is one that merges.
@@ -77,8 +102,8 @@ impl Phases {
         keys.dedup();
         let sql = |figure: &dyn Fn(&str, &str, &str) -> String| {
             let figures = parts.0.iter().enumerate().map(|(index, (part, function))| {
-                let name = format!("__part_{index}");
-                format!("{} AS {name}", figure(part, function, &name))
+                let name = part_name(index);
+                format!("{} AS {name}", figure(&render(part), function, &name))
             });
             let keys: Vec<_> = keys.iter().map(|key| quoted_name(key)).collect();
             let grouping =
@@ -90,6 +115,13 @@ impl Phases {
         };
         let (first, merge) =
             (sql(&|part, _, _| part.into()), sql(&|_, function, name| format!("{function}({name})")));
-        (is_simple && all_merge && !parts.0.is_empty()).then_some(Self { first, merge, last })
+        let figures = parts
+            .0
+            .iter()
+            .enumerate()
+            .map(|(index, (part, _))| Some((part_name(index), plain_figure(part)?)));
+        let plain =
+            figures.collect::<Option<_>>().filter(|_| !keys.is_empty()).map(|figures| Plan { keys, figures });
+        (is_simple && all_merge && !parts.0.is_empty()).then_some(Self { first, merge, last, plain })
     }
 }

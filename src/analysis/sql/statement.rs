@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 
 use anyhow::Result;
 use chrono_tz::Tz;
-use polars::prelude::{DataFrame, Engine as Executor, Field, Schema};
+use polars::prelude::{DataFrame, Engine as Executor, Field, Schema, SchemaRef};
 use sqlparser::ast::{
     Expr, GroupByExpr, JoinConstraint, JoinOperator, LimitClause, OrderBy, OrderByExpr, OrderByKind,
     OrderByOptions, Query, Select, SelectItem, SetExpr, VisitMut, VisitorMut, visit_relations,
@@ -13,11 +13,13 @@ use sqlparser::ast::{
 use super::bind::{self, Parameter};
 use super::engine::{Engine, own_query};
 use super::inspect::{
-    change_expressions, conjunction, conjuncts, identifier, is_row_wise, name_of, names, reads_logs_alone,
+    change_expressions, conjunction, conjuncts, identifier, is_logs, is_row_wise, name_of, names,
+    reads_logs_alone,
 };
 use super::parse::Text;
 use super::phases::Phases;
 use super::{Condition, rewrite};
+use crate::analysis::groups::Pool;
 use crate::table::{CATALOG, Column};
 
 pub(crate) struct Statement {
@@ -31,8 +33,15 @@ pub(crate) struct Statement {
     /// If each batch can be answered alone: how many rows are wanted.
     pub(crate) streams: Option<u64>,
     pub(crate) schema: Schema,
-    /// Once it is cut into phases: the SQL from records to sums, and from sums to fewer.
-    reductions: Option<[String; 2]>,
+    reductions: Option<Reductions>,
+}
+
+/// The phases before the last.
+struct Reductions {
+    /// From records to sums, and from sums to fewer.
+    sql: [String; 2],
+    /// What can stand in for the first, with the types that the SQL would give.
+    plain: Option<(Pool, SchemaRef)>,
 }
 
 struct EachSelect<'a>(&'a mut dyn FnMut(&mut Select));
@@ -63,7 +72,7 @@ fn star() -> impl Iterator<Item = Column> {
 fn take_filter(query: &mut Query) -> Option<Condition> {
     let mut readers = 0;
     let _ = visit_relations(query, |name| {
-        readers += usize::from(name.to_string().trim_matches('"') == "logs");
+        readers += usize::from(is_logs(name));
         ControlFlow::<()>::Continue(())
     });
     let mut taken = None;
@@ -175,7 +184,7 @@ impl Statement {
         Ok(statement)
     }
 
-    pub(crate) fn input_schema(&self) -> Schema {
+    fn input_schema(&self) -> Schema {
         self.columns
             .iter()
             .map(|column| Field::new(column.name().into(), column.kind().data_type(self.zone)))
@@ -210,21 +219,29 @@ impl Statement {
 
     /// Cuts it into phases if that gives the same result. [`Self::run`] then takes the sums.
     pub(crate) fn reduce_early(&mut self) -> bool {
-        let Some(Phases { first, merge, last }) = Phases::of(&self.query) else { return false };
+        let Some(Phases { first, merge, last, plain }) = Phases::of(&self.query) else { return false };
         let whole = std::mem::replace(&mut self.query, last);
-        self.reductions = Some([first, merge]);
-        let trial = self
-            .reduce(DataFrame::full_null(&self.input_schema(), 1), false)
-            .and_then(|sums| self.run(self.reduce(sums, true)?));
+        self.reductions = Some(Reductions { sql: [first, merge], plain: None });
+        let trial = self.reduce(DataFrame::full_null(&self.input_schema(), 1), false).and_then(|sums| {
+            if let Some((reductions, plan)) = self.reductions.as_mut().zip(plain) {
+                reductions.plain = Some((Pool::new(plan), sums.schema().clone()));
+            }
+            self.run(self.reduce(sums, true)?)
+        });
         if !trial.is_ok_and(|rows| **rows.schema() == self.schema) {
             (self.query, self.reductions) = (whole, None);
         }
         self.reductions.is_some()
     }
 
+    /// What sums each batch as it comes, if its figures allow that, and the types of the sums.
+    pub(in crate::analysis) fn pool(&self) -> Option<&(Pool, SchemaRef)> {
+        self.reductions.as_ref()?.plain.as_ref()
+    }
+
     pub(crate) fn reduce(&self, rows: DataFrame, are_sums: bool) -> Result<DataFrame> {
         let Some(reductions) = &self.reductions else { return Ok(rows) };
-        let plan = Engine::new(rows, self.zone).plan(own_query(&reductions[usize::from(are_sums)]));
+        let plan = Engine::new(rows, self.zone).plan(own_query(&reductions.sql[usize::from(are_sums)]));
         plan.and_then(|plan| Ok(plan.collect_with_engine(Executor::Streaming)?.unwrap_single()))
             .map_err(|error| self.text.explain(&error, &[]))
     }

@@ -9,7 +9,7 @@ use serde_json::json;
 use super::{Job, Piece, Reply, Task};
 use crate::calendar::{self, DAY};
 use crate::mistake::mistake;
-use crate::source::{Failure, Object, Place};
+use crate::source::{Object, Place};
 use crate::store::Logs;
 use crate::table::Scan;
 use crate::threads::block_on;
@@ -92,24 +92,10 @@ impl Task {
         }
         let (mut objects, mut named) = (logs.local.clone(), HashSet::new());
         for mut lister in logs.listers(scan) {
-            loop {
-                match block_on(lister.next_page()) {
-                    Ok(Some(page)) => {
-                        objects.extend(page.into_iter().filter(|object| named.insert(object.name.clone())))
-                    }
-                    Ok(None) => {
-                        if lister.keys_seen == 0 {
-                            job.listed.empty_prefixes.push(lister.prefix.to_string());
-                        }
-                        break;
-                    }
-                    Err(error) => {
-                        job.listed.failures.push(Failure::new(&lister.prefix, error));
-                        break;
-                    }
-                }
+            while let Some(page) = block_on(lister.next_page()) {
+                objects.extend(page.into_iter().filter(|object| named.insert(object.name.clone())));
             }
-            job.listed.passed_over.append(&mut lister.passed_over);
+            job.listed.merge(lister.finish().into());
         }
         self.divide(job, &objects, slots, task_bytes)
     }

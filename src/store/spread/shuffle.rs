@@ -5,7 +5,6 @@ use std::collections::btree_map::Entry;
 use std::sync::{Arc, Mutex};
 
 use anyhow::Result;
-use polars::prelude::DataFrame;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
@@ -15,9 +14,9 @@ use crate::store::flaws::{self, Spool};
 use crate::store::manifest::Blob;
 use crate::store::parquet_reader::ParquetReader;
 use crate::store::parquet_writer::ParquetWriter;
-use crate::store::round::by_slice;
+use crate::store::selection::Selection;
 use crate::store::writer::Files;
-use crate::table::{Column, Findings, Flaw, Scan, Scanner, Sink, Summary};
+use crate::table::{Batch, Column, Findings, Flaw, Scan, Scanner, Sink, Summary};
 use crate::threads::{lock, unlock};
 
 /// What a map task found.
@@ -39,13 +38,16 @@ struct Scatter<'a> {
 }
 
 impl Sink for Scatter<'_> {
-    fn batch(&self, batch: DataFrame) -> Result<()> {
-        by_slice(batch, self.slice_seconds, |slice, rows| match lock(&self.slices).entry(slice) {
-            Entry::Occupied(open) => open.get().write(&rows),
-            Entry::Vacant(new) => {
-                new.insert(ParquetWriter::new(self.scratch, self.columns.to_vec())?).write(&rows)
+    fn batch(&self, batch: Batch) -> Result<()> {
+        for (slice, rows) in Selection::all(&batch)?.by_slice(self.slice_seconds) {
+            match lock(&self.slices).entry(slice) {
+                Entry::Occupied(open) => open.get().write(&rows)?,
+                Entry::Vacant(new) => {
+                    new.insert(ParquetWriter::new(self.scratch, self.columns.to_vec())?).write(&rows)?
+                }
             }
-        })
+        }
+        Ok(())
     }
 
     fn wants_flaws(&self) -> bool {

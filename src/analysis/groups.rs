@@ -5,14 +5,13 @@
 use std::sync::Mutex;
 
 use anyhow::Result;
-use foldhash::HashMap;
-use polars::chunked_array::ops::row_encode::encode_rows_unordered;
 use polars::prelude::{
-    self as pl, DataFrame, DataType, IdxCa, IdxSize, Int64Chunked, IntoColumn, StringChunked,
+    self as pl, DataFrame, IdxSize, Int64Chunked, IntoColumn, NewChunkedArray, StringChunked,
 };
-use polars_arrow::array::{Array, BinaryViewArray, PrimitiveArray};
+use polars_arrow::array::{Array, PrimitiveArray};
 
-use crate::table::Distinct;
+use super::coder::{Coder, whole_numbers};
+use crate::table::Batch;
 use crate::threads::lock;
 
 /// A thread hands on its groups when it has so many, so that memory does not grow with the threads.
@@ -34,17 +33,6 @@ pub(super) struct Plan {
     pub(super) keys: Vec<String>,
     /// Each with the name of its column in the result.
     pub(super) figures: Vec<(String, Figure)>,
-}
-
-/// Gives codes from 0 up to the values of one key, in the order in which they first come.
-#[derive(Default)]
-struct Coder {
-    count: u32,
-    null: Option<u32>,
-    /// By the number itself. Kinds of traffic and statuses need no hashing.
-    small: Vec<Option<u32>>,
-    large: HashMap<i64, u32>,
-    texts: Distinct,
 }
 
 /// One figure of each group.
@@ -78,69 +66,16 @@ pub(super) fn stack(frames: impl IntoIterator<Item = DataFrame>) -> Result<DataF
     Ok(all)
 }
 
-fn whole_numbers(column: &pl::Column) -> Result<PrimitiveArray<i64>> {
-    Ok(column.to_physical_repr().cast(&DataType::Int64)?.i64()?.rechunk().downcast_as_array().clone())
-}
-
-/// Lets go of the batch's text, of which a few rows would otherwise keep all.
-fn detached(column: pl::Column) -> pl::Column {
-    let Ok(texts) = column.str() else { return column };
-    let own = texts.downcast_iter().map(|chunk| chunk.clone().gc());
-    StringChunked::from_chunk_iter(column.name().clone(), own).into_column()
-}
-
-impl Coder {
-    const SMALL: i64 = 1 << 16;
-    const TEXTS_AT_ONCE: usize = 512;
-
-    #[inline(always)]
-    fn number(&mut self, value: Option<i64>) -> u32 {
-        let count = &mut self.count;
-        let next = || std::mem::replace(count, *count + 1);
-        match value {
-            None => *self.null.get_or_insert_with(next),
-            Some(small @ 0..Self::SMALL) => {
-                if small as usize >= self.small.len() {
-                    self.small.resize(small as usize + 1, None);
-                }
-                *self.small[small as usize].get_or_insert_with(next)
-            }
-            Some(large) => *self.large.entry(large).or_insert_with(next),
-        }
+/// Some rows of a column. Their text is copied, or a few would keep all of the batch's alive.
+fn picked(batch: &Batch, name: &str, rows: &[IdxSize]) -> Result<pl::Column> {
+    if let Some(texts) = batch.coded(name) {
+        return Ok(StringChunked::from_iter_options(name.into(), rows.iter().map(|&row| texts.of_row(row)))
+            .into_column());
     }
-
-    fn add_texts(&mut self, texts: &BinaryViewArray, codes: &mut Vec<u32>) {
-        let Self { count, null, .. } = self;
-        for start in (0..texts.len()).step_by(Self::TEXTS_AT_ONCE) {
-            let some = start..texts.len().min(start + Self::TEXTS_AT_ONCE);
-            let some: Vec<_> = some.map(|row| texts.get(row)).collect();
-            let new = |text: &Option<&[u8]>| {
-                let mut next = || std::mem::replace(count, *count + 1);
-                if text.is_some() { next() } else { *null.get_or_insert_with(next) }
-            };
-            self.texts.add_codes(&some, codes, |text| *text, new);
-        }
-    }
-
-    fn codes(&mut self, column: &pl::Column) -> Result<Vec<u32>> {
-        let mut codes = Vec::with_capacity(column.len());
-        match column.dtype().to_physical() {
-            DataType::String => {
-                column.str()?.as_binary().downcast_iter().for_each(|chunk| self.add_texts(chunk, &mut codes))
-            }
-            DataType::Boolean | DataType::Int32 | DataType::Int64 => match whole_numbers(column)? {
-                all if all.null_count() == 0 => {
-                    codes.extend(all.values_iter().map(|&number| self.number(Some(number))))
-                }
-                some => codes.extend(some.iter().map(|number| self.number(number.copied()))),
-            },
-            _ => {
-                let encoded = encode_rows_unordered(std::slice::from_ref(column))?;
-                self.add_texts(&BinaryViewArray::from_slice(encoded.iter().collect::<Vec<_>>()), &mut codes);
-            }
-        }
-        Ok(codes)
-    }
+    let column = batch.frame.column(name)?.take_slice(rows)?;
+    let Ok(texts) = column.str() else { return Ok(column) };
+    Ok(StringChunked::from_chunk_iter(name.into(), texts.downcast_iter().map(|chunk| chunk.clone().gc()))
+        .into_column())
 }
 
 impl Totals {
@@ -170,7 +105,7 @@ impl Totals {
         Ok(())
     }
 
-    fn add(&mut self, figure: &Figure, rows: &DataFrame, groups: &[u32], count: usize) -> Result<()> {
+    fn add(&mut self, figure: &Figure, batch: &Batch, groups: &[u32], count: usize) -> Result<()> {
         let start = match figure {
             Figure::Least(_) => i64::MAX,
             Figure::Greatest(_) => i64::MIN,
@@ -182,11 +117,11 @@ impl Totals {
         match figure {
             Figure::Rows => self.join(groups, None, i64::wrapping_add),
             Figure::Count(name) => {
-                self.join(groups, Some(&rows.column(name)?.is_not_null().into_column()), i64::wrapping_add)
+                self.join(groups, Some(&batch.column(name)?.is_not_null().into_column()), i64::wrapping_add)
             }
-            Figure::Sum(name) => self.join(groups, Some(rows.column(name)?), i64::wrapping_add),
-            Figure::Least(name) => self.join(groups, Some(rows.column(name)?), i64::min),
-            Figure::Greatest(name) => self.join(groups, Some(rows.column(name)?), i64::max),
+            Figure::Sum(name) => self.join(groups, Some(&batch.column(name)?), i64::wrapping_add),
+            Figure::Least(name) => self.join(groups, Some(&batch.column(name)?), i64::min),
+            Figure::Greatest(name) => self.join(groups, Some(&batch.column(name)?), i64::max),
         }
     }
 
@@ -215,35 +150,33 @@ impl Groups {
         Self { plan, coders, keys: Vec::new(), totals, count: 0 }
     }
 
-    /// The number of each row's group.
-    fn numbers(&mut self, rows: &DataFrame) -> Result<Vec<u32>> {
-        let mut groups: Option<Vec<u32>> = None;
+    /// The number of each row's group, and how many groups there then are.
+    fn numbers(&mut self, batch: &Batch) -> Result<(Vec<u32>, usize)> {
+        let mut groups: Option<(Vec<u32>, usize)> = None;
         for (key, [own, pairs]) in self.plan.keys.iter().zip(&mut self.coders) {
-            let mut codes = own.codes(rows.column(key)?)?;
-            for (code, before) in codes.iter_mut().zip(groups.into_iter().flatten()) {
-                *code = pairs.number(Some(i64::from(before) << 32 | i64::from(*code)));
-            }
-            groups = Some(codes);
+            let codes = own.codes(batch, key)?;
+            groups = Some(match groups {
+                None => (codes, own.count()),
+                Some((before, _)) => (pairs.pair_codes(&before, &codes), pairs.count()),
+            });
         }
         Ok(groups.unwrap_or_default())
     }
 
-    pub(super) fn add(&mut self, rows: &DataFrame) -> Result<()> {
-        let (groups, mut firsts) = (self.numbers(rows)?, Vec::new());
-        // Groups are numbered as they first come.
-        while let from = firsts.last().map_or(0, |&row| row as usize + 1)
-            && let Some(after) = groups[from..].iter().position(|&group| group as usize == self.count)
-        {
-            firsts.push((from + after) as IdxSize);
-            self.count += 1;
-        }
-        if !firsts.is_empty() || self.keys.is_empty() {
-            let firsts = IdxCa::from_vec("".into(), firsts);
-            let keys = self.plan.keys.iter().map(|key| Ok(detached(rows.column(key)?.take(&firsts)?)));
-            self.keys.push(DataFrame::new(firsts.len(), keys.collect::<Result<_>>()?)?);
+    pub(super) fn add(&mut self, batch: &Batch) -> Result<()> {
+        let (groups, count) = self.numbers(batch)?;
+        let known = std::mem::replace(&mut self.count, count);
+        if count > known || self.keys.is_empty() {
+            // A row of each new group. Which rows are new is chance, so the others go to a spare place.
+            let mut examples = vec![0; count - known + 1];
+            for (&group, row) in groups.iter().zip(0..) {
+                examples[(group as usize + 1).saturating_sub(known)] = row;
+            }
+            let keys = self.plan.keys.iter().map(|key| picked(batch, key, &examples[1..]));
+            self.keys.push(DataFrame::new(count - known, keys.collect::<Result<_>>()?)?);
         }
         for ((_, figure), totals) in self.plan.figures.iter().zip(&mut self.totals) {
-            totals.add(figure, rows, &groups, self.count)?;
+            totals.add(figure, batch, &groups, self.count)?;
         }
         Ok(())
     }
@@ -266,10 +199,10 @@ impl Pool {
     }
 
     /// Takes in rows, and now and then gives results, in which a group can come again.
-    pub(super) fn add(&self, rows: &DataFrame) -> Result<Option<DataFrame>> {
+    pub(super) fn add(&self, batch: &Batch) -> Result<Option<DataFrame>> {
         let idle = lock(&self.idle).pop();
         let mut groups = idle.unwrap_or_else(|| Groups::new(self.plan.clone()));
-        groups.add(rows)?;
+        groups.add(batch)?;
         if groups.count >= GROUPS_IN_A_THREAD {
             return groups.take().map(Some);
         }
@@ -285,7 +218,7 @@ impl Pool {
 
 #[cfg(test)]
 mod tests {
-    use polars::prelude::{IntoLazy, NULL, col, df, len, lit, when};
+    use polars::prelude::{DataType, IntoLazy, NULL, col, df, len, lit, when};
 
     use super::*;
 
@@ -319,9 +252,9 @@ mod tests {
             let (mut part, mut all) = (Groups::new(plan.clone()), Groups::new(plan.merging()));
             for start in (0..3000).step_by(1000) {
                 [0, 400, 400, 1000].array_windows().for_each(|[from, to]| {
-                    part.add(&rows.slice(start + from, (to - from) as usize)).unwrap()
+                    part.add(&rows.slice(start + from, (to - from) as usize).into()).unwrap()
                 });
-                all.add(&part.take().unwrap()).unwrap();
+                all.add(&part.take().unwrap().into()).unwrap();
             }
             let expected =
                 rows.clone().lazy().group_by_stable(keys.iter().map(col).collect::<Vec<_>>()).agg(&meanings);

@@ -4,6 +4,7 @@
 //! A scan reduces each batch to sums by kind of traffic. Those merge, and pricing comes last.
 
 pub(crate) mod bill;
+mod coder;
 mod comparison;
 mod figures;
 mod focus;

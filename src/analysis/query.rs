@@ -89,11 +89,11 @@ impl Collector<'_> {
 
 impl Sink for Collector<'_> {
     fn batch(&self, batch: Batch) -> Result<()> {
-        let rows = self.stages.early(batch.into_frame()?)?.select(&self.lasting)?;
+        let batch = self.stages.early(batch)?;
         if let Some((pool, types)) = self.statement.pool() {
-            return pool.add(&rows)?.map_or(Ok(()), |sums| self.add_sums(with_types(&sums, types)?));
+            return pool.add(&batch)?.map_or(Ok(()), |sums| self.add_sums(with_types(&sums, types)?));
         }
-        let mut due = None;
+        let (rows, mut due) = (batch.into_frame()?.select(&self.lasting)?, None);
         match &mut *lock(&self.handling) {
             Handling::Stream(wanted, emit) => {
                 let answer = self.statement.run(rows)?.head(Some(*wanted as usize));

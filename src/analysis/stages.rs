@@ -7,7 +7,7 @@ use polars::prelude::{DataFrame, DataType, IntoColumn, Scalar};
 use super::inquiry::distinct;
 use super::sql::{Condition, Engine, Split, quoted_name, quoted_text};
 use super::{Customer, Inquiry, Pricing};
-use crate::table::{BillingColumn, Column};
+use crate::table::{Batch, BillingColumn, Column};
 
 const CUSTOMER: Column = Column::Billing(BillingColumn::Customer);
 const COST: Column = Column::Billing(BillingColumn::Cost);
@@ -101,14 +101,15 @@ impl Stages {
     }
 
     /// Filters a batch, and adds the keys.
-    pub(super) fn early(&self, batch: DataFrame) -> Result<DataFrame> {
+    pub(super) fn early<'a>(&self, batch: Batch<'a>) -> Result<Batch<'a>> {
         if !self.has_early_work() {
             return Ok(batch);
         }
         let keys: String = self.split.keys.iter().map(|(name, sql)| format!(", {sql} AS {name}")).collect();
         let filter =
             self.early_filter.as_ref().map(|filter| format!(" WHERE {}", filter.sql())).unwrap_or_default();
-        Ok(Engine::new(batch, self.zone).flat(&format!("SELECT *{keys} FROM logs{filter}"))?.collect()?)
+        let engine = Engine::new(batch.into_frame()?, self.zone);
+        Ok(engine.flat(&format!("SELECT *{keys} FROM logs{filter}"))?.collect()?.into())
     }
 
     /// Adds the billing columns, and applies the rest of the filter.

@@ -96,25 +96,26 @@ impl<'a> Sums<'a> {
         }
     }
 
-    fn add(&self, mut rows: DataFrame) -> Result<()> {
+    fn add(&self, mut batch: Batch) -> Result<()> {
         if let Some(span) = self.within {
-            let times = rows.column("time")?.datetime()?.physical();
-            rows = rows.filter_seq(&(times.gt_eq(span.start * MICROS) & times.lt(span.end * MICROS)))?;
+            let times = batch.frame.column("time")?.datetime()?.physical();
+            let is_within = times.gt_eq(span.start * MICROS) & times.lt(span.end * MICROS);
+            batch = batch.into_frame()?.filter_seq(&is_within)?.into();
         }
-        self.open.add(&rows)?.map_or(Ok(()), |sums| lock(&self.merged).add(&sums))
+        self.open.add(&batch)?.map_or(Ok(()), |sums| lock(&self.merged).add(&sums.into()))
     }
 
     fn take(&self) -> Result<DataFrame> {
         let mut merged = lock(&self.merged);
-        self.open.drain()?.iter().try_for_each(|sums| merged.add(sums))?;
+        self.open.drain()?.into_iter().try_for_each(|sums| merged.add(&sums.into()))?;
         merged.take()
     }
 }
 
 impl Sink for Reducer<'_> {
     fn batch(&self, batch: Batch) -> Result<()> {
-        let rows = self.stages.early(batch.into_frame()?)?;
-        self.groupings.iter().try_for_each(|sums| sums.add(rows.clone()))
+        let batch = self.stages.early(batch)?;
+        self.groupings.iter().try_for_each(|sums| sums.add(batch.clone()))
     }
 
     fn batch_rows(&self) -> usize {
@@ -141,7 +142,7 @@ impl Partial for Reducer<'_> {
             let kinds: Vec<_> =
                 integers(&rows, &name)?.into_iter().map(|kind| numbers[kind as usize]).collect();
             rows.with_column(pl::Column::new(name.as_str().into(), kinds))?;
-            lock(merged).add(&rows)?;
+            lock(merged).add(&rows.into())?;
         }
         Ok(())
     }

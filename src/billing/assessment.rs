@@ -110,11 +110,21 @@ pub(crate) struct Assessor<'a> {
     evidence: &'a Evidence,
     /// What one bucket shows of its owner's account holds for the owner's other buckets.
     accounts_by_canonical_id: HashMap<&'a str, &'a str>,
+    /// Kinds are tens of thousands, and their operations a few dozen.
+    classes: HashMap<&'a str, OperationClass>,
 }
 
 impl<'a> Assessor<'a> {
     pub(crate) fn new(rules: &'a Rules, evidence: &'a Evidence, traffic: &'a [Traffic]) -> Self {
-        let mut assessor = Self { rules, evidence, accounts_by_canonical_id: HashMap::default() };
+        let mut assessor = Self {
+            rules,
+            evidence,
+            accounts_by_canonical_id: HashMap::default(),
+            classes: HashMap::default(),
+        };
+        for name in traffic.iter().map(|kind| &*kind.operation) {
+            assessor.classes.entry(name).or_insert_with(|| operation_class(name, rules));
+        }
         for kind in traffic.iter().filter(|kind| &*kind.bucket_owner != "-") {
             let configured = assessor.bucket(&kind.bucket).and_then(|bucket| bucket.owner_account.as_deref());
             if let Some(account) = configured.or_else(|| evidence.account(&kind.bucket)) {
@@ -126,8 +136,9 @@ impl<'a> Assessor<'a> {
         assessor
     }
 
+    /// The kind must be one of those that it was made with.
     pub(crate) fn assess(&self, traffic: &'a Traffic) -> Assessment<'a> {
-        let operation = self.operation_class(&traffic.operation);
+        let operation = self.classes[&*traffic.operation];
         let stored = self.bucket(&traffic.bucket).map(|bucket| bucket.storage_class).unwrap_or_default();
         let owner_account = self.owner_account(traffic);
         let caller = match &traffic.caller {
@@ -177,21 +188,6 @@ impl<'a> Assessor<'a> {
         self.rules.buckets.get(name.as_bytes())
     }
 
-    fn operation_class(&self, name: &str) -> OperationClass {
-        let uncertain = &self.rules.uncertain;
-        let usual = class::classify(name);
-        match uncertain.operations.get(name) {
-            Some(&class) => OperationClass { class, transition_to: None, unpriced: None, is_known: true },
-            None if operation::is_copy_source(name.as_bytes()) => {
-                OperationClass { class: uncertain.copy_source, ..usual }
-            }
-            None if class::is_multi_object_delete(name) => {
-                OperationClass { class: uncertain.multi_object_delete, ..usual }
-            }
-            None => usual,
-        }
-    }
-
     fn owner_account(&self, traffic: &Traffic) -> Option<&'a str> {
         let configured = self.bucket(&traffic.bucket).and_then(|bucket| bucket.owner_account.as_deref());
         configured
@@ -222,6 +218,21 @@ impl<'a> Assessor<'a> {
             (_, "AccessDenied") if !is_insider => Some(Waiver::OutsiderDenied),
             (_, code) => waiver::is_listed(code).then_some(Waiver::ListedError),
         }
+    }
+}
+
+fn operation_class(name: &str, rules: &Rules) -> OperationClass {
+    let uncertain = &rules.uncertain;
+    let usual = class::classify(name);
+    match uncertain.operations.get(name) {
+        Some(&class) => OperationClass { class, transition_to: None, unpriced: None, is_known: true },
+        None if operation::is_copy_source(name.as_bytes()) => {
+            OperationClass { class: uncertain.copy_source, ..usual }
+        }
+        None if class::is_multi_object_delete(name) => {
+            OperationClass { class: uncertain.multi_object_delete, ..usual }
+        }
+        None => usual,
     }
 }
 

@@ -120,6 +120,9 @@ pub(super) fn is_object_get(name: &str) -> bool {
 /// The class whose prices the request pays in a bucket of class `stored`. Lists and bucket
 /// settings cost the Standard price, and so does all of an upload to an archive but its last call.
 pub(super) fn priced_as(name: &str, stored: StorageClass) -> StorageClass {
+    if stored == StorageClass::Standard {
+        return stored;
+    }
     let is_archive = matches!(stored, StorageClass::Glacier | StorageClass::DeepArchive);
     let follows_class = match name.split_once('.').map_or("", |(_, action)| action) {
         "POST.UPLOADS" | "PUT.PART" | "COPY.PART" => !is_archive,

@@ -22,7 +22,7 @@ impl Waiver {
 }
 
 pub(super) fn is_listed(error_code: &str) -> bool {
-    UNBILLED_CODES.binary_search(&error_code).is_ok()
+    error_code != "-" && UNBILLED_CODES.binary_search(&error_code).is_ok()
 }
 
 /// In byte order. `NoSuchKey` and `PreconditionFailed` are absent: AWS bills them.

@@ -149,11 +149,9 @@ impl<'a> Batcher<'a> {
         self.scanner.add_weight(std::mem::take(&mut self.found.weight))?;
         let numbers = self.builders.iter_mut().filter_map(|builder| builder.take_numbers(zone));
         let frame = DataFrame::new(rows, numbers.collect::<Result<_, _>>()?)?;
-        let coded = self
-            .builders
-            .iter()
-            .enumerate()
-            .filter_map(|(place, builder)| builder.texts().map(|(column, texts)| (place, column, texts)));
+        let coded = self.builders.iter().enumerate().filter_map(|(place, builder)| {
+            builder.texts().map(|(column, texts)| (place, column.name(), texts))
+        });
         let outcome = visit(Batch { frame, coded: coded.collect() });
         self.builders.iter_mut().for_each(Builder::clear);
         outcome

@@ -3,7 +3,7 @@
 
 use std::borrow::Cow;
 
-use polars::prelude::{ChunkTake, IdxCa, PlSmallStr, PolarsResult, StringChunked};
+use polars::prelude::{self as pl, ChunkTake, IdxCa, IntoColumn, PolarsResult, StringChunked};
 use polars_arrow::array::MutableBinaryViewArray;
 
 use super::Distinct;
@@ -71,7 +71,7 @@ impl Texts {
         &self.codes
     }
 
-    /// Every code is under this.
+    /// Every code is under this, and some row has each but [`Self::NULL`].
     pub(crate) fn code_limit(&self) -> usize {
         self.values.ends.len()
     }
@@ -83,11 +83,16 @@ impl Texts {
         &text[ends[code as usize - 1]..ends[code as usize]]
     }
 
-    pub(super) fn to_column(&self, name: PlSmallStr) -> PolarsResult<StringChunked> {
+    pub(crate) fn of_row(&self, row: u32) -> Option<&str> {
+        Some(self.codes[row as usize]).filter(|&code| code != Self::NULL).map(|code| self.value(code))
+    }
+
+    pub(super) fn to_column(&self, name: &str) -> PolarsResult<pl::Column> {
         let mut values = MutableBinaryViewArray::<str>::with_capacity(self.code_limit());
         values.push_null();
         (1..self.code_limit() as u32).for_each(|code| values.push_value(self.value(code)));
-        StringChunked::with_chunk(name, values.freeze()).take(&IdxCa::from_vec("".into(), self.codes.clone()))
+        let values = StringChunked::with_chunk(name.into(), values.freeze());
+        Ok(values.take(&IdxCa::from_vec("".into(), self.codes.clone()))?.into_column())
     }
 
     /// Keeps its memory for the next batch.

@@ -161,7 +161,7 @@ class Bench:
         """The top ten addresses by bytes, in 2 million raw records"""
         logs = self.logs(2_000_000, 200)
         ours = f"s3ledger query '{QUERIES['top']}' {logs} --quiet --format csv"
-        results = self.race({"query": ours, **{name: peer(name, "top", logs) for name in PEERS}}, 3)
+        results = self.race({"query": ours, **{name: peer(name, "top", logs) for name in PEERS}})
         agree(results, "query", *PEERS)
         ratio("fastest peer / query", fastest(results, *PEERS) / results["query"].seconds, "2")
 
@@ -170,7 +170,7 @@ class Bench:
         logs, store = self.logs(2_000_000, 200), self.data / "store"
         outputs = {name: self.data / f"{name}.parquet" for name in ("polars", "duckdb")}
         commands = {name: peer(name, "convert", logs, output) for name, output in outputs.items()}
-        results = self.race({"sync": f"s3ledger sync {logs} --store {store} --quiet", **commands}, 3, {"sync": store})
+        results = self.race({"sync": f"s3ledger sync {logs} --store {store} --quiet", **commands}, 5, {"sync": store})
         stored = {
             str(path): measure(peer("duckdb", "parquet-usage", path))
             for path in [store / "logs/*/*.parquet", *outputs.values()]
@@ -258,7 +258,7 @@ def main() -> None:
         "names", nargs="*", metavar="NAME", help=f"any of {', '.join(names)} (default: raw; `all` runs all)"
     )
     parser.add_argument("--data", type=Path, required=True, help="where the generated logs are kept")
-    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--rounds", type=int, default=9)
     parser.add_argument("--ip-ranges", type=Path, help="AWS's ip-ranges.json, to measure `charges` too")
     arguments = parser.parse_args()
     chosen = names if arguments.names == ["all"] else arguments.names or ["raw"]

@@ -210,6 +210,20 @@ impl Pool {
         Ok(None)
     }
 
+    pub(super) fn keys(&self) -> &[String] {
+        &self.plan.keys
+    }
+
+    /// What it still holds, if anything, with each group once.
+    pub(super) fn merged(&self) -> Result<Option<DataFrame>> {
+        let (mut parts, mut all) = (self.drain()?, Groups::new(self.plan.merging()));
+        if parts.len() <= 1 {
+            return Ok(parts.pop());
+        }
+        parts.into_iter().try_for_each(|part| all.add(&part.into()))?;
+        all.take().map(Some)
+    }
+
     /// The results that it still holds.
     pub(super) fn drain(&self) -> Result<Vec<DataFrame>> {
         lock(&self.idle).drain(..).map(|mut groups| groups.take()).collect()

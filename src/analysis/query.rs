@@ -172,6 +172,7 @@ pub(crate) fn run_query(
         collector.batch(DataFrame::empty_with_schema(&scan.schema()).into())?;
     }
     let findings = inquiry.logs.scan(&scan, &collector)?;
+    let mut unique_by = Vec::new();
     let mut pile = match unlock(collector.handling) {
         Handling::Stream(..) => return Ok((findings, Vec::new())),
         Handling::Keep(pile) => pile,
@@ -179,8 +180,13 @@ pub(crate) fn run_query(
             if !records.frames.is_empty() {
                 sums.add(statement.reduce(records.take()?, false)?, memory_limit)?;
             }
-            if let Some((pool, types)) = statement.pool() {
-                pool.drain()?.iter().try_for_each(|more| sums.add(with_types(more, types)?, memory_limit))?;
+            if let Some((pool, types)) = statement.pool()
+                && let Some(more) = pool.merged()?
+            {
+                if sums.frames.is_empty() {
+                    unique_by = pool.keys().to_vec();
+                }
+                sums.add(with_types(&more, types)?, memory_limit)?;
             }
             sums
         }
@@ -201,6 +207,6 @@ pub(crate) fn run_query(
         notes = Selected::new(&pricing, records).notes(&inquiry, &findings.evidence);
     }
     let rows = if reduces { rows } else { rows.select(wanted.iter().map(Column::name))? };
-    emit(statement.run(rows)?).or_else(|error| error.downcast::<Stop>().map(drop))?;
+    emit(statement.run_on_sums(rows, unique_by)?).or_else(|error| error.downcast::<Stop>().map(drop))?;
     Ok((findings, notes))
 }

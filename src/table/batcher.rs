@@ -30,6 +30,8 @@ pub(crate) struct Batcher<'a> {
     /// Whether records come from lines. A store has already noted what they show.
     reads_lines: bool,
     numbers_kinds: bool,
+    /// Whether anything hangs on a record's operation and status.
+    minds_operations: bool,
 }
 
 impl<'a> Batcher<'a> {
@@ -45,6 +47,8 @@ impl<'a> Batcher<'a> {
             origins: Origins::default(),
             reads_lines,
             numbers_kinds: columns.contains(&Column::Traffic),
+            minds_operations: scanner.scan.detail.billing
+                || columns.iter().any(|column| matches!(column, Column::Traffic | Column::BytesMoved)),
             builders: columns.into_iter().map(Builder::new).collect(),
         }
     }
@@ -65,6 +69,10 @@ impl<'a> Batcher<'a> {
         let day = calendar::day_number(*time);
         let mut hasher =
             self.likenesses.start(record, day, scan.reach.contains(time), scan.gap.contains(time));
+        if self.minds_operations {
+            hasher.write_u16(record.status.unwrap_or(u16::MAX));
+            hasher.write(record.raw(Field::Operation));
+        }
         if scan.detail.error_code || scan.detail.billing {
             hasher.write(record.raw(Field::ErrorCode));
         }

@@ -56,9 +56,7 @@ impl Likenesses {
     pub(super) fn start(&self, record: &Record, day: i32, is_in_reach: bool, is_in_gap: bool) -> impl Hasher {
         let mut hasher = self.hasher.build_hasher();
         hasher.write(record.raw(Field::Bucket));
-        hasher.write(record.raw(Field::Operation));
         hasher.write_i32(day);
-        hasher.write_u16(record.status.unwrap_or(u16::MAX));
         hasher.write_u8(record.dialect as u8);
         hasher.write_u8(u8::from(is_in_reach) | u8::from(is_in_gap) << 1);
         hasher

@@ -30,6 +30,8 @@ QUERIES = [
     "SELECT bucket, quantile_cont(bytes_sent, 0.5) FILTER (WHERE status = 200) FROM logs GROUP BY bucket ORDER BY bucket",
     "WITH d AS (SELECT day, CASE WHEN day > (SELECT min(day) FROM logs) THEN count(*) END AS n FROM logs GROUP BY day) SELECT day, sum(n) OVER (ORDER BY day), avg(n) OVER (ORDER BY day) FROM d ORDER BY day",
     "SELECT operation, status, error_code, count(*), count(key), sum(object_size), avg(turnaround_time_ms), min(time), max(status) FROM logs GROUP BY ALL ORDER BY 1, 2, 3",
+    "SELECT remote_ip AS a, sum(bytes_sent) / count(*) > 1000, count(*) AS n FROM logs GROUP BY a HAVING max(status) > 200 AND count(*) > 1 ORDER BY sum(bytes_sent) DESC, a LIMIT 10",
+    "SELECT status >= 400 AS failed, bucket, count(*), min(bytes_sent) FROM logs GROUP BY 1, 2 ORDER BY 1, 2",
     "SELECT day, acl_required, sum(object_size), min(object_size) FROM logs WHERE status <> 200 GROUP BY ALL ORDER BY 1, 2",
     "SELECT day, sum(count(*)) OVER (ORDER BY day), avg(count(*)) OVER (ORDER BY day), rank() OVER (ORDER BY count(*) DESC) FROM logs GROUP BY day ORDER BY day",
     "WITH d AS (SELECT day, bucket, count(*) AS n FROM logs GROUP BY ALL) SELECT day, bucket, sum(n) OVER (ORDER BY day), count(*) OVER (PARTITION BY bucket ORDER BY day), row_number() OVER (PARTITION BY day ORDER BY n DESC, bucket) FROM d ORDER BY 1, 2",

@@ -47,6 +47,8 @@ pub(super) fn own_query(sql: &str) -> Query {
 
 pub(crate) struct Engine {
     context: SQLContext,
+    /// If `logs` holds sums that have each group once: their keys.
+    pub(super) unique_by: Vec<String>,
     lifted: usize,
     scalars: Scalars,
 }
@@ -95,7 +97,7 @@ impl Engine {
         let context =
             SQLContext::new().with_function_registry(Arc::new(Registry { zone, scalars: scalars.clone() }));
         context.register("logs", logs.lazy());
-        Self { context, lifted: 0, scalars }
+        Self { context, unique_by: Vec::new(), lifted: 0, scalars }
     }
 
     /// Plans SQL that has no subquery, and whose parts are already rewritten.

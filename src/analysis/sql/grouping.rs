@@ -151,6 +151,12 @@ fn aliased(name: &str, expr: Expr) -> SelectItem {
     SelectItem::ExprWithAlias { expr, alias: Ident::with_quote('"', name) }
 }
 
+/// Sums that are each a group already. Every aggregate merges one input, and so is that input.
+fn as_groups(sums: LazyFrame, aggregates: &[Expr]) -> LazyFrame {
+    let outputs = (0..aggregates.len()).map(|index| format!("__aggregate_{index}"));
+    sums.rename(aggregates.iter().flat_map(names), outputs, true)
+}
+
 impl Engine {
     /// Runs the grouping, and leaves in `query` what is to be done with the groups.
     pub(super) fn group(&mut self, query: &mut Query) -> PolarsResult<()> {
@@ -198,7 +204,11 @@ impl Engine {
         let columns: Vec<_> =
             inputs.iter().map(|(name, expr)| format!("{} AS {name}", render(expr))).collect();
         let rows = self.execute(&format!("SELECT {} FROM {from}{filter}", columns.join(", ")))?;
-        let groups = self.aggregate(rows, keys.len(), &aggregates)?;
+        let is_key = |name: &String| keys.iter().any(|key| name_of(key) == Some(name));
+        let groups = match !self.unique_by.is_empty() && self.unique_by.iter().all(is_key) {
+            true => as_groups(rows, &aggregates),
+            false => self.aggregate(rows, keys.len(), &aggregates)?,
+        };
         if let SetExpr::Select(over_groups) = *self.table(groups)?.body {
             (select.from, select.group_by, select.selection) =
                 (over_groups.from, over_groups.group_by, select.having.take());

@@ -247,7 +247,14 @@ impl Statement {
     }
 
     pub(crate) fn run(&self, logs: DataFrame) -> Result<DataFrame> {
-        let plan = Engine::new(logs, self.zone).plan(self.query.clone());
+        self.run_on_sums(logs, Vec::new())
+    }
+
+    /// No two rows agree in all of `unique_by`, unless that is empty.
+    pub(crate) fn run_on_sums(&self, rows: DataFrame, unique_by: Vec<String>) -> Result<DataFrame> {
+        let mut engine = Engine::new(rows, self.zone);
+        engine.unique_by = unique_by;
+        let plan = engine.plan(self.query.clone());
         plan.and_then(|plan| Ok(plan.collect_with_engine(Executor::InMemory)?.unwrap_single())).map_err(
             |error| {
                 let aliases = names(&self.query);

@@ -1,4 +1,4 @@
-//! Blocks of lines to polars batches, in parallel: the columns asked for, duplicates out, rejects
+//! Blocks of lines to batches, in parallel: the columns asked for, duplicates out, rejects
 //! counted. It knows nothing of where bytes came from.
 
 mod batch;

@@ -113,7 +113,7 @@ impl Totals {
         };
         self.values.resize(count, start);
         self.has_value.resize(count, false);
-        // Sums wrap, as those of polars do.
+        // Sums wrap, as those of polars do. A scan and `Headroom` refuse what would come to that.
         match figure {
             Figure::Rows => self.join(groups, None, i64::wrapping_add),
             Figure::Count(name) => {

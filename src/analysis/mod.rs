@@ -10,6 +10,7 @@ mod figures;
 mod focus;
 mod gaps;
 mod groups;
+mod headroom;
 mod inquiry;
 mod ledger;
 pub(crate) mod library;

@@ -7,6 +7,7 @@ use anyhow::{Result, bail};
 use polars::prelude::{DataFrame, Schema};
 
 use super::groups::stack;
+use super::headroom::Headroom;
 use super::notes::Selected;
 use super::pricing::integers;
 use super::sql::{Condition, Statement};
@@ -64,6 +65,7 @@ struct Collector<'a> {
     statement: &'a Statement,
     stages: &'a Stages,
     lasting: Vec<String>,
+    headroom: Headroom,
     observer: &'a dyn Sink,
     memory_limit: u64,
     handling: Mutex<Handling<'a>>,
@@ -90,6 +92,7 @@ impl Collector<'_> {
 impl Sink for Collector<'_> {
     fn batch(&self, batch: Batch) -> Result<()> {
         let batch = self.stages.early(batch)?;
+        self.headroom.take_in(&batch)?;
         if let Some((pool, types)) = self.statement.pool() {
             return pool.add(&batch)?.map_or(Ok(()), |sums| self.add_sums(with_types(&sums, types)?));
         }
@@ -160,6 +163,7 @@ pub(crate) fn run_query(
             .into_iter()
             .chain(traffic.map(|column| column.name()))
             .collect(),
+        headroom: Headroom::new(&statement.summed),
         observer: inquiry.observer,
         memory_limit,
         handling: Mutex::new(match streams {

@@ -76,6 +76,9 @@ pub(super) fn run(context: &Context, args: &Args) -> Result<Exit> {
     let path = args.output.clone().or(configured).ok_or_else(|| {
         mistake!("name the file with --output {usual_name}, or as `{key}` in s3ledger.toml")
     })?;
+    if args.list == List::IpRanges && args.url.len() > 1 {
+        return Err(mistake!("the address ranges are one file, so give --url once"));
+    }
     let mut destination = Destination::new(Some(&path))?;
     let urls =
         if args.url.is_empty() { usual_urls.to_vec() } else { args.url.iter().map(String::as_str).collect() };

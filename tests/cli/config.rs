@@ -104,6 +104,9 @@ fn refresh_writes_only_a_list_that_it_can_read() {
     work.ok(&format!("refresh ip-ranges --url {}/ranges.json", server.url));
     work.ok(&format!("refresh prices --url {}/offer.json", server.url));
     work.run(&format!("refresh ip-ranges --url {}/offer.json", server.url)).exits(1).says("not AWS's list");
+    work.run(&format!("refresh ip-ranges --url {0}/ranges.json --url {0}/ranges.json", server.url))
+        .exits(2)
+        .says("give --url once");
     work.run(&format!("refresh prices --url {}/absent", server.url)).exits(1).says("404");
     work.ok("charges log").says("list prices of 2026-12-01");
     assert_eq!(work.columns("charges log", "cost"), ["0.0700006000"]);

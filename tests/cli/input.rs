@@ -132,3 +132,22 @@ fn sums_that_would_overflow_are_refused() {
         .exits(1)
         .says("over 8 EiB");
 }
+
+#[test]
+fn sql_sums_that_would_overflow_are_refused() {
+    let work = Work::with("log", many(10, |line| line.size("9".repeat(18))));
+    for sql in [
+        "SELECT sum(object_size) FROM logs",
+        "SELECT bucket, avg(OBJECT_SIZE) FROM logs GROUP BY bucket",
+        "SELECT payer, sum(object_size) FROM logs GROUP BY payer",
+        "SELECT sum(object_size) OVER (ORDER BY time) FROM logs",
+    ] {
+        work.write("q.sql", sql);
+        work.run("query q.sql log").exits(1).says("object_size add up to more than 64 bits");
+    }
+    work.write(
+        "q.sql",
+        "SELECT CAST(round(sum(object_size / 1e9)) AS BIGINT) AS gb, max(object_size) FROM logs",
+    );
+    assert_eq!(work.columns("query q.sql log", "gb"), ["10000000000"]);
+}

@@ -13,14 +13,14 @@ use sqlparser::ast::{
 use super::bind::{self, Parameter};
 use super::engine::{Engine, own_query};
 use super::inspect::{
-    change_expressions, conjunction, conjuncts, identifier, is_logs, is_row_wise, name_of, names,
-    reads_logs_alone,
+    any_expression, call, change_expressions, column_of, conjunction, conjuncts, identifier, is_logs,
+    is_row_wise, name_of, names, reads_logs_alone,
 };
 use super::parse::Text;
 use super::phases::Phases;
 use super::{Condition, rewrite};
 use crate::analysis::groups::Pool;
-use crate::table::{CATALOG, Column};
+use crate::table::{CATALOG, Column, Kind};
 
 pub(crate) struct Statement {
     text: Text,
@@ -28,6 +28,8 @@ pub(crate) struct Statement {
     zone: Tz,
     /// The columns of `logs` that it reads.
     pub(crate) columns: Vec<Column>,
+    /// The whole-number columns that it adds up as they are.
+    pub(crate) summed: Vec<Column>,
     /// What was taken out of its WHERE, for the scan to apply.
     pub(crate) filter: Option<Condition>,
     /// If each batch can be answered alone: how many rows are wanted.
@@ -129,6 +131,19 @@ fn needed_columns(query: &mut Query) -> Vec<Column> {
     if columns.is_empty() { vec![Column::Status] } else { columns }
 }
 
+/// The sum of `line_hash` is meant to wrap: it is a checksum of the records.
+fn summed_columns(query: &Query) -> Vec<Column> {
+    let is_summed = |column: &Column| {
+        any_expression(query, |expr| {
+            call(expr).is_some_and(|(name, arguments)| {
+                matches!(name.as_str(), "sum" | "avg")
+                    && arguments.iter().any(|argument| column_of(argument).as_ref() == Some(column))
+            })
+        })
+    };
+    star().filter(|column| column.kind() == Kind::Integer && is_summed(column)).collect()
+}
+
 /// The number of rows wanted, if the query works on each record alone.
 fn streamed_rows(query: &Query) -> Option<u64> {
     let SetExpr::Select(select) = &*query.body else { return None };
@@ -163,6 +178,7 @@ impl Statement {
                 std::mem::take(&mut select.projection).into_iter().flat_map(spelled_out).collect();
         }
         bind::bind(&mut query, &text, &Parameter::declared_in(sql)?, parameters)?;
+        let mut summed = summed_columns(&query);
         rewrite::rewrite(&mut query, &text, zone)?;
         let columns = needed_columns(&mut query);
         let mut statement = Self {
@@ -170,6 +186,7 @@ impl Statement {
             query,
             zone,
             columns,
+            summed: Vec::new(),
             filter: None,
             streams: None,
             schema: Schema::default(),
@@ -180,6 +197,8 @@ impl Statement {
             (**statement.run(DataFrame::full_null(&statement.input_schema(), 1))?.schema()).clone();
         statement.filter = take_filter(&mut statement.query);
         statement.columns = needed_columns(&mut statement.query);
+        summed.retain(|column| statement.columns.contains(column));
+        statement.summed = summed;
         statement.streams = streamed_rows(&statement.query);
         Ok(statement)
     }

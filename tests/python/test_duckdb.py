@@ -39,6 +39,15 @@ QUERIES = [
     "SELECT hour(time) AS hour, date(min(time)), date_diff('second', min(time), max(time)) FROM logs GROUP BY 1 ORDER BY 1",
     "WITH a AS (SELECT bucket, count(*) AS n FROM logs GROUP BY 1), b AS (SELECT bucket, count(key) AS n FROM logs WHERE status = 200 GROUP BY 1) SELECT a.bucket, a.n, b.n, b.n / a.n FROM a JOIN b ON a.bucket = b.bucket ORDER BY 1",
     "SELECT count(*), sum(bytes_sent), max(key) FROM logs WHERE status = 999",
+    "SELECT count(*) FROM logs a JOIN logs b ON a.request_id = b.request_id",
+    "WITH d AS (SELECT DISTINCT key FROM logs WHERE status = 503) SELECT count(*), sum(1) FROM logs JOIN d ON logs.key = d.key",
+    "WITH d AS (SELECT DISTINCT bucket FROM logs WHERE status = 503) SELECT l.bucket, count(d.bucket), count(*) FROM logs l LEFT JOIN d ON l.bucket = d.bucket GROUP BY l.bucket ORDER BY 1",
+    "SELECT count(*) FROM (SELECT DISTINCT key FROM logs WHERE status = 503) d RIGHT JOIN logs USING (key)",
+    "SELECT bucket, string_agg(request_id, ',' ORDER BY time DESC, request_id), string_agg(DISTINCT operation, ' ' ORDER BY operation) FROM logs WHERE status >= 403 GROUP BY bucket ORDER BY bucket",
+    "SELECT bucket, request_id FROM logs QUALIFY row_number() OVER (PARTITION BY bucket ORDER BY time DESC, request_id) <= 2 ORDER BY 1, 2 LIMIT 5",
+    "SELECT request_id, rank() OVER (ORDER BY bytes_sent DESC) AS place FROM logs QUALIFY place <= 30 AND status = 200 ORDER BY 2, 1",
+    "SELECT bucket, day FROM logs GROUP BY bucket, day QUALIFY row_number() OVER (PARTITION BY bucket ORDER BY count(*) DESC, day) = 1 ORDER BY 1",
+    "SELECT avg(bytes_sent * 1000000000) FROM logs WHERE bytes_sent < 9000000000",
 ]
 
 

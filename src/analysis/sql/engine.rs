@@ -5,14 +5,16 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use chrono_tz::Tz;
-use polars::prelude::{AnyValue, DataFrame, IntoLazy, LazyFrame, PolarsError, PolarsResult, polars_bail};
+use polars::prelude::{
+    AnyValue, DataFrame, IntoLazy, LazyFrame, PolarsError, PolarsResult, cols, polars_bail,
+};
 use polars::sql::SQLContext;
-use sqlparser::ast::{Expr, Query, SetExpr, Value, VisitMut, VisitorMut};
+use sqlparser::ast::{Expr, Query, SelectItem, SetExpr, Value, VisitMut, VisitorMut};
 use sqlparser::dialect::GenericDialect;
 use sqlparser::parser::Parser;
 
 use super::functions::{Registry, SCALAR, Scalars};
-use super::inspect::{change_expressions, template, text_literal};
+use super::inspect::{aliased, change_expressions, identifier, nested, template, text_literal};
 use crate::threads::lock;
 
 pub(crate) fn quoted_text(text: &str) -> String {
@@ -43,6 +45,28 @@ pub(super) fn own_query(sql: &str) -> Query {
         .try_with_sql(sql)
         .and_then(|mut parser| parser.parse_query())
         .expect("the project's own SQL parses")
+}
+
+const QUALIFIES: &str = "__qualifies";
+
+/// Polars shows QUALIFY only the selected columns. So its condition, if there is one, is selected too.
+fn select_qualifier(query: &mut Query) -> bool {
+    let SetExpr::Select(select) = &mut *query.body else { return false };
+    let Some(mut condition) = select.qualify.take() else { return false };
+    change_expressions(&mut condition, |expr| {
+        let meant = select.projection.iter().find_map(|item| match (item, &*expr) {
+            (SelectItem::ExprWithAlias { expr: meant, alias }, Expr::Identifier(name)) => {
+                (alias.value == name.value).then_some(meant)
+            }
+            _ => None,
+        });
+        if let Some(meant) = meant {
+            *expr = nested(meant.clone());
+        }
+    });
+    select.projection.push(aliased(QUALIFIES, condition));
+    select.qualify = Some(identifier(QUALIFIES));
+    true
 }
 
 pub(crate) struct Engine {
@@ -121,7 +145,9 @@ impl Engine {
         self.lift_sides(&mut query.body)?;
         query.visit(&mut Lifter { engine: self, depth: 0 }).break_value().map_or(Ok(()), Err)?;
         self.group(&mut query)?;
-        self.execute(&render(&query))
+        let is_qualified = select_qualifier(&mut query);
+        let rows = self.execute(&render(&query))?;
+        Ok(if is_qualified { rows.drop(cols([QUALIFIES])) } else { rows })
     }
 
     pub(super) fn execute(&mut self, sql: &str) -> PolarsResult<LazyFrame> {

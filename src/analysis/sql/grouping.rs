@@ -7,12 +7,12 @@ use std::ops::ControlFlow;
 
 use polars::prelude::{DataType, LazyFrame, PolarsResult, Schema, col, polars_bail};
 use sqlparser::ast::{
-    Expr, Function, FunctionArg, FunctionArgExpr, FunctionArguments, GroupByExpr, Ident, OrderBy,
-    OrderByKind, Query, Select, SelectItem, SetExpr, VisitMut, VisitorMut,
+    Expr, Function, FunctionArg, FunctionArgExpr, FunctionArgumentClause, FunctionArguments, GroupByExpr,
+    Ident, OrderBy, OrderByKind, Query, Select, SelectItem, SetExpr, TableFactor, VisitMut, VisitorMut,
 };
 
 use super::engine::{Engine, quoted_name, render};
-use super::inspect::{any_expression, identifier, is_aggregate, name_of, names, template};
+use super::inspect::{aliased, any_expression, identifier, is_aggregate, name_of, names, template};
 
 /// Replaces keys and aggregates with the names of the columns that will hold them.
 struct Separator<'a> {
@@ -129,7 +129,7 @@ fn keys(group_by: &GroupByExpr, outputs: &[(String, Expr)], input: &Schema) -> V
     resolved.cloned().collect()
 }
 
-/// Moves the aggregate's arguments and its filter to `inputs`. A constant beside the value stays.
+/// Moves the aggregate's arguments, order and filter to `inputs`. A constant beside the value stays.
 fn detach(aggregate: &mut Expr, inputs: &mut Vec<(String, Expr)>) {
     let Expr::Function(Function { args: FunctionArguments::List(list), filter, .. }) = aggregate else {
         return;
@@ -140,15 +140,22 @@ fn detach(aggregate: &mut Expr, inputs: &mut Vec<(String, Expr)>) {
         }
         _ => None,
     });
-    for expr in arguments.chain(filter.as_deref_mut()) {
-        let name = format!("__input_{}", inputs.len());
+    let order = list.clauses.iter_mut().flat_map(|clause| match clause {
+        FunctionArgumentClause::OrderBy(keys) => &mut keys[..],
+        _ => &mut [],
+    });
+    let order = order.map(|key| {
+        key.options.nulls_first.get_or_insert(false);
+        &mut key.expr
+    });
+    let own = inputs.len();
+    for expr in arguments.chain(order).chain(filter.as_deref_mut()) {
+        // With DISTINCT, polars needs to see that the order is by the value itself.
+        let index = (own..inputs.len()).find(|&index| inputs[index].1 == *expr).unwrap_or(inputs.len());
+        let name = format!("__input_{index}");
         let written = std::mem::replace(expr, identifier(&name));
-        inputs.push((name, written));
+        inputs.extend((index == inputs.len()).then_some((name, written)));
     }
-}
-
-fn aliased(name: &str, expr: Expr) -> SelectItem {
-    SelectItem::ExprWithAlias { expr, alias: Ident::with_quote('"', name) }
 }
 
 /// Sums that are each a group already. Every aggregate merges one input, and so is that input.
@@ -195,12 +202,8 @@ impl Engine {
         let mut aggregates = separator.aggregates;
         aggregates.iter_mut().for_each(|aggregate| detach(aggregate, &mut inputs));
         // With one real column beside them, constants get a row for each record.
-        inputs.extend(
-            input
-                .iter_names()
-                .next()
-                .map(|name| ("__any".into(), template("$0 IS NULL", &[identifier(name)]))),
-        );
+        let any = self.first_column(&select.from[0].relation)?;
+        inputs.extend(any.map(|column| ("__any".into(), template("$0 IS NULL", &[column]))));
         let columns: Vec<_> =
             inputs.iter().map(|(name, expr)| format!("{} AS {name}", render(expr))).collect();
         let rows = self.execute(&format!("SELECT {} FROM {from}{filter}", columns.join(", ")))?;
@@ -214,6 +217,23 @@ impl Engine {
                 (over_groups.from, over_groups.group_by, select.having.take());
         }
         Ok(())
+    }
+
+    /// It comes with its table's name, since a joined table can have one like it.
+    fn first_column(&mut self, table: &TableFactor) -> PolarsResult<Option<Expr>> {
+        let schema = self.execute(&format!("SELECT * FROM {}", render(table)))?.collect_schema()?;
+        let table = match table {
+            TableFactor::Table { alias: Some(alias), .. }
+            | TableFactor::Derived { alias: Some(alias), .. } => Some(&alias.name),
+            TableFactor::Table { name, .. } => name.0.last().and_then(|part| part.as_ident()),
+            _ => None,
+        };
+        Ok(schema.iter_names().next().map(|name| match table {
+            Some(table) => {
+                Expr::CompoundIdentifier(vec![table.clone(), Ident::with_quote('"', name.as_str())])
+            }
+            None => identifier(name),
+        }))
     }
 
     fn aggregate(

@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 
 use sqlparser::ast::{
     BinaryOperator, Expr, Function, FunctionArg, FunctionArgExpr, FunctionArguments, Ident, ObjectName,
-    Select, TableFactor, Value, Visit, VisitMut, visit_expressions, visit_expressions_mut,
+    Select, SelectItem, TableFactor, Value, Visit, VisitMut, visit_expressions, visit_expressions_mut,
 };
 use sqlparser::dialect::GenericDialect;
 use sqlparser::parser::Parser;
@@ -41,6 +41,10 @@ pub(super) fn nested(expr: Expr) -> Expr {
 
 pub(super) fn identifier(name: &str) -> Expr {
     Expr::Identifier(Ident::with_quote('"', name))
+}
+
+pub(super) fn aliased(name: &str, expr: Expr) -> SelectItem {
+    SelectItem::ExprWithAlias { expr, alias: Ident::with_quote('"', name) }
 }
 
 pub(super) fn placeholder(expr: &Expr) -> Option<&str> {

@@ -5,8 +5,8 @@ use sqlparser::ast::{DuplicateTreatment, Expr, Function, FunctionArguments, Quer
 
 use super::engine::{quoted_name, render};
 use super::inspect::{
-    any_expression, call, change_expressions, identifier, is_aggregate, looks_elsewhere, name_of, names,
-    reads_logs_alone, template,
+    any_expression, call, change_expressions, column_of, identifier, is_aggregate, looks_elsewhere, name_of,
+    names, reads_logs_alone, template,
 };
 use crate::analysis::groups::{Figure, Plan};
 use crate::table::{Column, Kind};
@@ -72,10 +72,14 @@ impl Parts {
             "min" => Some(self.merged(aggregate, "min")),
             "max" => Some(self.merged(aggregate, "max")),
             "avg" if function.filter.is_none() => {
-                let of = |sql| Some(template(sql, &[(*arguments.first()?).clone()]));
+                let value = *arguments.first()?;
+                let of = |sql| template(sql, std::slice::from_ref(value));
+                // Only the sum of a log's own column is guarded against wrapping around.
+                let is_guarded = column_of(value).is_some_and(|column| column != Column::LineHash);
+                let sum = of(if is_guarded { "sum($0)" } else { "sum(CAST($0 AS DOUBLE))" });
                 Some(template(
                     "($0 / $1)",
-                    &[self.merged(&of("sum($0)")?, "sum"), self.merged(&counted(of("count($0)")?), "sum")],
+                    &[self.merged(&sum, "sum"), self.merged(&counted(of("count($0)")), "sum")],
                 ))
             }
             _ => None,

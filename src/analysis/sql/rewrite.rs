@@ -5,8 +5,8 @@ use std::ops::ControlFlow;
 use anyhow::Result;
 use chrono_tz::Tz;
 use sqlparser::ast::{
-    BinaryOperator, Expr, Function, Ident, Join, JoinConstraint, JoinOperator, Query, Select, SelectItem,
-    SetExpr, Spanned, TableFactor, Value, VisitMut, VisitorMut,
+    BinaryOperator, Expr, Function, FunctionArguments, Ident, Join, JoinConstraint, JoinOperator, Query,
+    Select, SelectItem, SetExpr, Spanned, TableFactor, Value, VisitMut, VisitorMut,
 };
 use sqlparser::tokenizer::Location;
 
@@ -100,6 +100,22 @@ fn convert_status(expr: &mut Expr) {
         .into_iter()
         .filter(|operand| name_of(operand) == Some("status"))
         .for_each(|operand| **operand = template(sql, &[(**operand).clone()]));
+}
+
+/// Polars' own refusal would quote the rewritten call.
+fn check_clauses(expr: &Expr) -> Result<(), String> {
+    match (expr, call(expr)) {
+        (Expr::Function(Function { args: FunctionArguments::List(list), .. }), Some((name, _)))
+            if !list.clauses.is_empty()
+                && !matches!(name.as_str(), "array_agg" | "string_agg" | "listagg" | "group_concat") =>
+        {
+            Err(format!(
+                "`{name}` takes no {}. QUALIFY with row_number() picks a row of each group",
+                list.clauses[0]
+            ))
+        }
+        _ => Ok(()),
+    }
 }
 
 /// Polars applies any other condition after the join, and so drops the rows that should stay.
@@ -222,7 +238,9 @@ impl VisitorMut for Rewriter {
                 function.check(&arguments.into_iter().map(text_literal).collect::<Vec<_>>())
             })
         });
-        if let Err(message) = checked.and_then(|()| self.times.rewrite(expr)) {
+        if let Err(message) =
+            checked.and_then(|()| check_clauses(expr)).and_then(|()| self.times.rewrite(expr))
+        {
             return ControlFlow::Break((place, message));
         }
         comparisons(expr, match_types);

@@ -114,7 +114,10 @@ pub(super) fn rewritten(expr: &Expr) -> Result<Option<Expr>, String> {
         ("count", 0) => row_number(),
         ("count", 1) => count(),
         ("sum", 1) => template("CASE WHEN $1 > 0 THEN $0 END", &[sum(), count()]),
-        ("avg", 1) => template("($0 / nullif($1, 0))", &[sum(), count()]),
+        ("avg", 1) => {
+            let sum = over("sum(CAST(coalesce($0, 0) AS DOUBLE))", &value, &window);
+            template("($0 / nullif($1, 0))", &[sum, count()])
+        }
         ("min" | "max", 1) => same,
         _ => return Err("only count, sum, avg, min and max can run over an ordered window".into()),
     };

@@ -10,6 +10,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use anyhow::{Context, Result, anyhow};
 use tempfile::TempPath;
 
+use super::spared::spare;
 use crate::scratch;
 use crate::source::local::cause;
 
@@ -76,8 +77,9 @@ impl Destination {
             });
         };
         let destination = Self::file(path)?;
-        if let Some(folder) = destination.pending.as_ref().and_then(|(_, target)| target.parent()) {
-            scratch::sweep(folder);
+        if let Some((_, target)) = &destination.pending {
+            spare(&destination.name, target)?;
+            target.parent().into_iter().for_each(scratch::sweep);
         }
         Ok(destination)
     }

@@ -7,6 +7,7 @@ mod format;
 mod html;
 mod prometheus;
 pub(crate) mod report;
+mod spared;
 pub(crate) mod statement;
 mod table;
 

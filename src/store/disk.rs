@@ -12,10 +12,19 @@ use tempfile::NamedTempFile;
 use walkdir::WalkDir;
 
 use super::backend::{Address, Backend, Ranges};
+use super::manifest::MANIFEST;
 use crate::source::local::cause;
 
 const LOCK: &str = "state/lock";
 const SCRATCH: &str = "state/scratch";
+
+/// Whether the path is a store's manifest, or lies in one of its folders.
+pub(crate) fn is_part_of_store(path: &Path) -> bool {
+    path.ancestors().any(|part| {
+        [MANIFEST, "logs", "state"].iter().any(|own| part.ends_with(own))
+            && part.with_file_name(MANIFEST).exists()
+    })
+}
 
 pub(super) struct Disk {
     root: PathBuf,

@@ -29,6 +29,7 @@ mod writer;
 mod crashes;
 
 pub(crate) use backend::{Address, Backend};
+pub(crate) use disk::is_part_of_store;
 pub(crate) use expire::expire;
 pub(crate) use logs::{Logs, Source};
 pub(crate) use manifest::{DELAY_LIMITS, Date, Day, Manifest};

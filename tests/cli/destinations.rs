@@ -85,3 +85,31 @@ fn gauges_that_the_collector_would_drop_are_not_written() {
     work.run("usage log --by param:a-b,param:a_b --output s3.prom").exits(1).says("called param_a_b");
     assert!(!work.path("s3.prom").exists());
 }
+
+#[test]
+fn no_output_replaces_logs_or_a_stores_files() {
+    let work = Work::with("log", format!("junk\n{}", line()));
+    work.write("packed", gzip(line().to_string()));
+    work.write("json", r#"{"request_time":"2026-11-03T10:00:00.000Z","bucket_name":"web"}"#);
+    work.ok("sync log --store store");
+    let contents =
+        || files_in(work.path("")).iter().map(|path| std::fs::read(path).unwrap()).collect::<Vec<_>>();
+    let before = contents();
+    for (target, reason) in [
+        ("log", "holds access logs"),
+        ("packed", "holds access logs"),
+        ("json", "holds access logs"),
+        ("store/s3ledger-store.json", "is part of a store"),
+        ("store/logs/day=2026-11-03/mine.parquet", "is part of a store"),
+    ] {
+        for (call, status) in
+            [("usage log -o", 2), ("sync log --store store --rejects", 2), ("usage log --summary-json", 1)]
+        {
+            work.run(&format!("{call} {target}")).exits(status).says(&format!("{target} {reason}"));
+        }
+    }
+    assert_eq!(contents(), before);
+    for _ in 0..2 {
+        work.ok("query \"SELECT * FROM logs\" log -o store/all.ndjson --rejects rejects");
+    }
+}

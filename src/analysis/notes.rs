@@ -114,6 +114,7 @@ impl<'a> Selected<'a> {
             tiers_from_zero(inquiry),
             self.unknown_operations(),
             self.unpriced(),
+            self.misspelt_bucket(rules),
         ];
         let warnings = [
             self.unknown_owner(),
@@ -267,11 +268,29 @@ impl<'a> Selected<'a> {
         ))
     }
 
+    fn logged_buckets(&self) -> BTreeSet<&str> {
+        self.pricing.assessments.iter().map(|assessment| &*assessment.traffic.bucket).collect()
+    }
+
+    /// A config can name buckets of other logs, so only a near miss is pointed out.
+    fn misspelt_bucket(&self, rules: &Rules) -> Option<String> {
+        let logged = self.logged_buckets();
+        let named: BTreeSet<_> = rules.buckets.keys().filter_map(|name| str::from_utf8(name).ok()).collect();
+        let mut absent = named
+            .difference(&logged)
+            .filter(|name| !rules.flagged_buckets.iter().any(|flagged| flagged == *name));
+        absent.find_map(|typed| {
+            let near = logged.difference(&named).find(|name| strsim::osa_distance(typed, name) <= 2)?;
+            Some(format!(
+                "The config names the bucket {typed}, which these logs do not have. They have {near}."
+            ))
+        })
+    }
+
     fn absent_buckets(&self, rules: &Rules) -> Option<String> {
-        let is_logged = |name: &str| {
-            self.pricing.assessments.iter().any(|assessment| &*assessment.traffic.bucket == name)
-        };
-        let absent: BTreeSet<_> = rules.flagged_buckets.iter().filter(|name| !is_logged(name)).collect();
+        let logged = self.logged_buckets();
+        let absent: BTreeSet<_> =
+            rules.flagged_buckets.iter().filter(|name| !logged.contains(name.as_str())).collect();
         (!self.kinds.is_empty() && !absent.is_empty())
             .then(|| format!("--requester-pays names {}, which these logs do not have.", some_of(absent)))
     }

@@ -10,7 +10,7 @@ use super::groups::stack;
 use super::headroom::Headroom;
 use super::notes::Selected;
 use super::pricing::integers;
-use super::sql::{Condition, Statement};
+use super::sql::Statement;
 use super::stages::Stages;
 use super::{Inquiry, Note, Pricing};
 use crate::billing::{Detail, Quantities};
@@ -127,6 +127,7 @@ impl Sink for Collector<'_> {
 }
 
 /// Hands the answer to `emit`, in parts if `may_stream`. `admit` can refuse the input first.
+/// The inquiry must have taken over the statement's filter.
 pub(crate) fn run_query(
     inquiry: &Inquiry,
     mut statement: Statement,
@@ -135,8 +136,7 @@ pub(crate) fn run_query(
     admit: &dyn Fn(&Summary) -> Result<()>,
     emit: Emit,
 ) -> Result<(Findings, Vec<Note>)> {
-    let filter = Condition::all(inquiry.filter.iter().chain(&statement.filter).cloned());
-    let mut inquiry = Inquiry { filter, ..inquiry.clone() };
+    let mut inquiry = inquiry.clone();
     let wanted = statement.columns.clone();
     let stages = Stages::new(&inquiry, &wanted);
     let streams = statement

@@ -165,8 +165,7 @@ pub(super) fn parse_address(text: &[u8]) -> Option<IpAddr> {
         .or_else(|| Some(simdutf8::basic::from_utf8(text).ok()?.parse::<IpAddr>().ok()?.to_canonical()))
 }
 
-/// The standard library's parser took a tenth of `charges`. This one has no branch that hangs on
-/// the digits.
+/// Unlike the standard library's parser, it has no branch that hangs on the digits.
 #[inline]
 fn dotted_quad(text: &[u8]) -> Option<Ipv4Addr> {
     let mut padded = [b'.'; 20];

@@ -54,10 +54,10 @@ fn baseline(text: &str, period: &Span, zone: Tz) -> Result<Span> {
 pub(super) fn run(context: &Context, args: &Args) -> Result<Exit> {
     let (zone, dimensions) = (context.zone, Dimension::parse_all(&args.by)?);
     let after = args.read.time.period(zone)?;
-    if after.start == ALWAYS.start || after.end == ALWAYS.end || dimensions.is_empty() {
-        return Err(mistake!(
-            "diff needs a period with both ends (--day, --month, or --from with --to), and a column in --by"
-        ));
+    if after.start == ALWAYS.start || after.end == ALWAYS.end {
+        return Err(mistake!("diff needs a period with both ends: --day, --month, or --from with --to"));
+    } else if dimensions.is_empty() {
+        return Err(mistake!("--by names no column"));
     }
     let before = args
         .against

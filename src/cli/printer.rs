@@ -5,7 +5,7 @@ use std::path::Path;
 
 use anyhow::Result;
 use chrono_tz::Tz;
-use polars::prelude::DataFrame;
+use polars::prelude::{DataFrame, Schema};
 
 use super::args::Output;
 use super::{Exit, console};
@@ -112,6 +112,19 @@ impl<'a> Printer<'a> {
 impl Alarms<'_> {
     pub(super) fn is_set(&self) -> bool {
         !self.conditions.is_empty()
+    }
+
+    /// Warns of each condition that no row can meet, where a row has the columns of one of the tables.
+    pub(super) fn check_tables(&self, blank: &Schema, tables: &[Schema]) -> Result<()> {
+        for (sql, condition, _) in &self.conditions {
+            let chances = tables.iter().map(|table| condition.can_hold(blank, table, self.zone));
+            if !chances.collect::<Result<Vec<_>>>()?.contains(&true) {
+                console::warning(&format!(
+                    "--fail-if: {sql} can never hold, since a row has the figures of one table"
+                ));
+            }
+        }
+        Ok(())
     }
 
     pub(super) fn watch(&mut self, rows: &DataFrame) -> Result<()> {

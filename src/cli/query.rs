@@ -90,13 +90,14 @@ fn text_of(query: &str) -> Result<(String, String)> {
 
 pub(super) fn run(context: &Context, args: &Args) -> Result<Exit> {
     let (origin, sql) = text_of(&args.query)?;
-    let statement = Statement::new(&origin, &sql, &args.parameters, context.zone)?;
+    let mut statement = Statement::new(&origin, &sql, &args.parameters, context.zone)?;
     let mut printer = Printer::new(&args.output, context.zone, false)?;
     let (schema, mut whole) = (statement.schema.clone(), DataFrame::empty_with_schema(&statement.schema));
     let mut alarms = printer.check(&whole)?;
     let columns =
         [statement.columns.clone(), statement.filter.iter().flat_map(Condition::columns).collect()].concat();
-    let reading = Reading::new(context, &args.read, columns.iter().any(Column::is_billing))?;
+    let reading = Reading::new(context, &args.read, columns.iter().any(Column::is_billing))?
+        .filtered(statement.filter.take());
     let (inquiry, limit) = (reading.inquiry(), args.max_memory.unwrap_or_else(|| memory() / 3));
     let may_stream = printer.format.streams() && args.output.sort.is_none() && args.output.top.is_none();
     let is_closed = printer.destination.watch();

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 
 use super::args::Read;
 use super::config::Terms;
@@ -14,7 +14,7 @@ use crate::analysis::{Grouping, Inquiry, Note, Tally};
 use crate::calendar::{self, ALWAYS, Span};
 use crate::mistake::mistake;
 use crate::s3::{Client, check_bucket_name};
-use crate::store::{Logs, Snapshot, Source};
+use crate::store::{Address, Logs, Snapshot, Source};
 use crate::table::{Column, Findings, Summary};
 use crate::threads::block_on;
 use crate::units::{self, counted, some_of};
@@ -43,6 +43,14 @@ impl<'a> Reading<'a> {
             filter.iter().flat_map(Condition::columns).any(|column| Column::is_billing(&column));
         let terms = context.config.terms(&args.billing, context.zone, needs_billing || filters_on_billing)?;
         let sources = Self::sources(context, args);
+        if let Some(Address::Disk(store)) = context.config.store()
+            && args.sources.is_empty()
+            && args.store.is_none()
+            && context.order.is_none()
+            && !store.exists()
+        {
+            bail!("there is no store at {} yet. `s3ledger sync` makes it", store.display());
+        }
         let judge = Judge::new(&args.bad_input)?;
         Ok(Self { context, args, logs: context.logs(&sources, &args.time)?, terms, period, filter, judge })
     }
@@ -54,6 +62,12 @@ impl<'a> Reading<'a> {
             Some(store) => vec![Source::At(store)],
             None => context.config.sources(),
         }
+    }
+
+    /// Adds a condition to those of `--where`.
+    pub(super) fn filtered(mut self, more: Option<Condition>) -> Self {
+        self.filter = Condition::all(self.filter.into_iter().chain(more));
+        self
     }
 
     pub(super) fn inquiry(&self) -> Inquiry<'_> {
@@ -124,22 +138,22 @@ impl<'a> Reading<'a> {
     }
 
     /// What a store lacks of the period.
-    fn store_notes(&self, store: &Snapshot) -> Vec<Note> {
+    fn store_notes(&self, store: &Snapshot, period: &Span) -> Vec<Note> {
         let (name, manifest, mut notes) = (store.name(), &store.manifest, Vec::new());
-        let rejects: u64 = manifest.days_in(&self.period).map(|day| day.rejects).sum();
+        let rejects: u64 = manifest.days_in(period).map(|day| day.rejects).sum();
         if rejects > 0 {
             let rejects = counted(rejects, "rejected line");
             notes.push(Note::remark(format!("{name} also holds {rejects} of these days, in no figure.")));
         }
-        if let Some(periods) = manifest.periods_short_of(&self.period) {
+        if let Some(periods) = manifest.periods_short_of(period) {
             let periods = some_of(periods.iter().map(|period| calendar::describe(period, self.context.zone)));
             notes.push(Note::warning(format!(
                 "{name} was only synced for: {periods}. Figures for other times are partial."
             )));
         }
         if let Some(limit) = manifest.expired_before
-            && self.period.start > ALWAYS.start
-            && self.period.start < limit.span().start
+            && period.start > ALWAYS.start
+            && period.start < limit.span().start
         {
             notes.push(Note::warning(format!(
                 "The days before {limit} have expired from {name}, and are in no figure."
@@ -150,14 +164,17 @@ impl<'a> Reading<'a> {
 
     /// What a reader should know of the sources, whatever the command.
     pub(super) fn source_notes(&self, summary: &Summary) -> Vec<Note> {
-        let mut notes: Vec<_> = self.logs.stores.iter().flat_map(|store| self.store_notes(store)).collect();
+        let period = self.inquiry().narrowed_period();
+        let mut notes: Vec<_> =
+            self.logs.stores.iter().flat_map(|store| self.store_notes(store, &period)).collect();
         if summary.records_in_period == 0 && summary.empty_prefixes.is_empty() && summary.failures.is_empty()
         {
             notes.push(Note::warning(match summary.records {
-                0 if self.period == ALWAYS => "The sources hold no record.".into(),
+                _ if period.is_empty() => "The conditions on time exclude each other.".into(),
+                0 if period == ALWAYS => "The sources hold no record.".into(),
                 0 => format!(
                     "The sources hold no record for {}.",
-                    calendar::describe(&self.period, self.context.zone)
+                    calendar::describe(&period, self.context.zone)
                 ),
                 records => format!("None of the {} records read lies in the period.", units::count(records)),
             }));

@@ -12,6 +12,7 @@ use super::{Context, Exit, console};
 use crate::analysis::bill::{Bill, DateOrder, DecimalMark, Notation};
 use crate::analysis::{Grouping, Inquiry, Pricing, Reconciliation, notes};
 use crate::calendar;
+use crate::mistake::mistake;
 use crate::output::Format;
 use crate::source::open_decoded;
 
@@ -46,6 +47,9 @@ fn read_bill(args: &Args) -> Result<Bill> {
 
 pub(super) fn run(context: &Context, args: &Args) -> Result<Exit> {
     let mut printer = Printer::new(&args.output, context.zone, false)?;
+    if args.bill.len() > 1 && Reading::sources(context, &args.read).is_empty() {
+        return Err(mistake!("--bill takes every name that follows it. Name the SOURCE before it"));
+    }
     let (reading, bill) = (Reading::new(context, &args.read, true)?, read_bill(args)?);
     let period =
         bill.span().map(|span| calendar::overlap(&span, &reading.period)).filter(|period| !period.is_empty());

@@ -26,11 +26,15 @@ impl<'a> Caller<&'a [u8]> {
         } else if is_anonymous(requester) {
             Self::Anonymous
         } else if requester.starts_with(b"svc:cloudfront.")
+            || requester == b"cloudfront.amazonaws.com"
             || arn_account_onwards(requester).is_some_and(|rest| rest.starts_with(b"cloudfront:"))
             || (requester.len() == CLOUDFRONT_ID_LENGTH && requester.iter().all(u8::is_ascii_hexdigit))
         {
             Self::CloudFront
-        } else if requester == b"AmazonS3" || requester.starts_with(b"svc:") {
+        } else if requester == b"AmazonS3"
+            || requester.starts_with(b"svc:")
+            || requester.ends_with(b".amazonaws.com")
+        {
             Self::Service
         } else {
             Self::Canonical(requester)
@@ -105,6 +109,8 @@ mod tests {
             ("AmazonS3", Caller::Service),
             ("svc:delivery.logs.amazonaws.com", Caller::Service),
             ("svc:cloudfront.amazonaws.com", Caller::CloudFront),
+            ("cloudfront.amazonaws.com", Caller::CloudFront),
+            ("replication.s3.amazonaws.com", Caller::Service),
             ("arn:aws:iam::cloudfront:user/CloudFront Origin Access Identity E1", Caller::CloudFront),
             ("0a1b", Caller::Canonical(&b"0a1b"[..])),
         ] {

@@ -165,3 +165,8 @@ fn a_period_that_cuts_a_line_of_the_bill_is_pointed_out() {
     work.ok("reconcile log --bill bill --to 2026-11-13T12:00:00Z").says("cuts through lines of the bill");
     assert!(!work.ok("reconcile log --bill bill --day 2026-11-13").stderr.contains("cuts through"));
 }
+
+#[test]
+fn a_source_that_follows_the_bill_is_explained() {
+    Work::new().run("reconcile --bill cur.csv demo").exits(2).says("--bill takes every name that follows it");
+}

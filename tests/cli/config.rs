@@ -122,3 +122,19 @@ fn amazons_own_lists_are_read() {
     work.ok(&call).says("list prices of 2016-01");
     assert_eq!(work.columns(&call, "destination cost"), ["internet 0.0900004000", "cloudfront 0.0000004000"]);
 }
+
+#[test]
+fn a_near_miss_in_a_buckets_name_is_pointed_out() {
+    let work =
+        Work::with("s3ledger.toml", "[buckets.open-dta]\nrequester_pays = true\n[buckets.elsewhere]\n");
+    let run = work.ok("charges demo").says("open-dta, which these logs do not have. They have open-data.");
+    assert!(!run.stderr.contains("elsewhere"));
+}
+
+#[test]
+fn a_store_that_is_not_made_yet_asks_for_a_sync() {
+    let work = Work::with("s3ledger.toml", "sources = [\"demo\"]\nstore = \"store\"\n");
+    work.run("usage").exits(1).says("no store at store yet. `s3ledger sync` makes it");
+    work.ok("sync");
+    work.ok("usage");
+}

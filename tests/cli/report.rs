@@ -38,6 +38,13 @@ fn one_pass_gives_what_the_three_commands_give() {
     for out in ["", "--out out"] {
         work.run(&format!("report {flags} {out} --fail-if \"cost > 10\"")).exits(3);
         work.ok(&format!("report {flags} {out} --fail-if \"server_error_rate > 0\""));
+        let doubts = |condition| {
+            let run = work.run(&format!("report {flags} {out} --fail-if \"{condition}\""));
+            (run.status, run.stderr.contains("can never hold"))
+        };
+        assert_eq!(doubts("cost > 1 AND error_rate > 0"), (0, true));
+        assert_eq!(doubts("cost > 1 OR error_rate > 0"), (3, false));
+        assert_eq!(doubts("cost > 1 AND error_rate IS NULL AND section = 'charges'"), (3, false));
     }
 }
 

@@ -109,6 +109,7 @@ fn an_error_points_at_its_place_and_sql_never_writes() {
             "an outer join can only",
         ),
         ("SELECT key FROM logs a WHERE EXISTS (SELECT 1 FROM logs b WHERE b.key = a.key)", "Write a JOIN"),
+        ("SELECT first(key ORDER BY time) FROM logs", "`first` takes no ORDER BY time"),
         ("DELETE FROM logs", "never writes"),
         ("CREATE TABLE t AS SELECT * FROM logs", "never writes"),
         ("SELECT 1 FROM logs; DROP TABLE logs", "expected the end"),
@@ -211,4 +212,24 @@ fn a_computed_unit_is_checked_and_a_huge_amount_keeps_its_size() {
         .exits(2)
         .says("the unit is one of");
     work.ok("query \"SELECT -1e40 AS cost FROM logs\" log").prints(&format!("-10{}", ",000".repeat(13)));
+}
+
+#[test]
+fn a_time_with_no_record_is_named() {
+    let work = Work::with("log", line().to_string());
+    work.ok("sync log --store store");
+    for call in
+        ["query \"SELECT key FROM logs WHERE day = '2026-12-01'\"", "usage --where \"day = '2026-12-01'\""]
+    {
+        work.ok(&format!("{call} store")).says("The sources hold no record for 2026-12-01.");
+    }
+    work.ok("usage store --day 2026-11-03 --where \"day = '2026-12-01'\"").says("exclude each other");
+}
+
+#[test]
+fn the_sum_of_line_hashes_is_a_checksum() {
+    let work = Work::new();
+    let hashes = work.csv("query \"SELECT line_hash FROM logs\" demo --raw-csv");
+    let sum = hashes.iter().map(|hash| hash.parse::<i64>().unwrap()).fold(0, i64::wrapping_add);
+    assert_eq!(work.csv("query \"SELECT sum(line_hash) FROM logs\" demo"), [sum.to_string()]);
 }

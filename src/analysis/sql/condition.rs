@@ -132,6 +132,18 @@ impl Condition {
         (Self::all(early), Self::all(late))
     }
 
+    /// Whether it can hold for a row of `blank`'s columns in which all but those of `filled` are NULL.
+    pub(crate) fn can_hold(&self, blank: &Schema, filled: &Schema, zone: Tz) -> Result<bool> {
+        for part in conjuncts(&self.expr) {
+            let sees_only_nulls = !names(part).iter().any(|name| filled.contains(name));
+            let part = Self { expr: part.clone() };
+            if sees_only_nulls && part.filter(DataFrame::full_null(blank, 1), zone)?.height() == 0 {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
     pub(crate) fn period(&self, zone: Tz) -> Span {
         pushdown::period(&self.expr, zone)
     }

@@ -94,11 +94,14 @@ fn in_schema(rows: &DataFrame, schema: &Schema) -> Vec<Column> {
     columns.collect()
 }
 
-fn blank(parts: &[Part], zone: chrono_tz::Tz) -> Result<DataFrame> {
+/// The columns of the joined table, and those that the rows of each part fill.
+fn blank(parts: &[Part], zone: chrono_tz::Tz) -> Result<(DataFrame, Vec<Schema>)> {
     let sheets =
         parts.iter().map(|part| Figures::blank(&part.dimensions, part.measures, zone).map(Sheet::plain));
     let sheets = sheets.collect::<Result<Vec<_>>>()?;
-    Ok(joined(parts.iter().map(|part| part.name).zip(&sheets))?.rows)
+    let tables = parts.iter().map(|part| part.name).zip(&sheets);
+    let filled = tables.clone().map(|table| Ok((**joined([table].into_iter())?.rows.schema()).clone()));
+    Ok((joined(tables)?.rows, filled.collect::<Result<_>>()?))
 }
 
 impl Part {
@@ -130,8 +133,9 @@ impl Part {
 pub(super) fn run(context: &Context, args: &Args) -> Result<Exit> {
     let parts = parts(&args.by)?;
     let printer = Printer::new(&args.output, context.zone, false)?;
-    let blank = blank(&parts, context.zone)?;
+    let (blank, filled) = blank(&parts, context.zone)?;
     let mut alarms = printer.check(&blank)?;
+    alarms.check_tables(blank.schema(), &filled)?;
     let reading = Reading::new(context, &args.read, true)?;
     let exit = match &args.out {
         None => print(&reading, parts, &args.output, printer, &mut alarms)?,

@@ -32,9 +32,17 @@ ENVIRONMENT = {
 
 @dataclass
 class Result:
-    seconds: float
+    rounds: list[float]
     megabytes: float
     output: str
+
+    @property
+    def seconds(self) -> float:
+        return statistics.median(self.rounds)
+
+    def __truediv__(self, other: "Result") -> float:
+        """Round by round, since shared cores slow down for seconds at a time. Races put such pairs side by side."""
+        return statistics.median(ours / theirs for ours, theirs in zip(self.rounds, other.rounds, strict=True))
 
     def totals(self) -> list[tuple[str, ...]]:
         """Name, count and bytes of each row, from a peer's output or from s3ledger's."""
@@ -56,7 +64,7 @@ def measure(command: str) -> Result:
         errors.seek(0)
         if status != 0:
             sys.exit(f"{command} failed:\n{errors.read()[-2000:]}")
-        return Result(seconds, usage.ru_maxrss / 1000, output.read())
+        return Result([seconds], usage.ru_maxrss / 1000, output.read())
 
 
 def peer(name: str, work: str, *paths: Path) -> str:
@@ -71,8 +79,8 @@ def agree(results: Results, *names: str) -> None:
             sys.exit(f"{name} and {names[0]} disagree:\n{results[name].output}\n{results[names[0]].output}")
 
 
-def fastest(results: Results, *names: str) -> float:
-    return min(results[name].seconds for name in names)
+def fastest(results: Results, *names: str) -> Result:
+    return min((results[name] for name in names), key=lambda result: result.seconds)
 
 
 def ratio(what: str, value: float, target: str) -> None:
@@ -112,9 +120,10 @@ class Bench:
                 runs[name].append(measure(command))
         results = {}
         for name, taken in runs.items():
-            seconds, megabytes = statistics.median(run.seconds for run in taken), max(run.megabytes for run in taken)
-            results[name] = Result(seconds, megabytes, taken[-1].output)
-            print(f"  {name:<36} {seconds:8.2f} s {megabytes:8.0f} MB", flush=True)
+            result = Result([run.seconds for run in taken], max(run.megabytes for run in taken), taken[-1].output)
+            results[name] = result
+            spread = f"({min(result.rounds):.2f} to {max(result.rounds):.2f})"
+            print(f"  {name:<36} {result.seconds:8.2f} s {spread:<18} {result.megabytes:6.0f} MB", flush=True)
         return results
 
     def raw(self) -> None:
@@ -122,25 +131,24 @@ class Bench:
         logs = self.logs(2_000_000, 200)
         commands = {
             "wc -l": f"find {logs} -type f | xargs -n 20 -P {os.cpu_count()} wc -l",
-            "usage": f"{USAGE} {logs}",
-            "usage, one file": f"{USAGE} {self.joined(logs)}",
             "usage, 1 thread": f"{USAGE} {logs} --threads 1",
             "usage, 2 threads": f"{USAGE} {logs} --threads 2",
+            "usage, one file": f"{USAGE} {self.joined(logs)}",
+            **({"charges": f"s3ledger charges {logs} --quiet --ip-ranges {self.ip_ranges}"} if self.ip_ranges else {}),
+            "usage": f"{USAGE} {logs}",
             "report": f"s3ledger report {logs} --quiet",
             **{name: peer(name, "usage", logs) for name in PEERS},
         }
-        if self.ip_ranges:
-            commands["charges"] = f"s3ledger charges {logs} --quiet --ip-ranges {self.ip_ranges}"
         results = self.race(commands)
         agree(results, "usage", "usage, one file", "usage, 1 thread", *PEERS)
-        usage, best = results["usage"].seconds, fastest(results, *PEERS)
+        usage, best = results["usage"], fastest(results, *PEERS)
         ratio("fastest peer / usage", best / usage, "4")
-        ratio("usage / wc -l", usage / results["wc -l"].seconds, "none")
-        ratio("one file / 200 files", results["usage, one file"].seconds / usage, "at most 1.15")
-        ratio("fastest peer / report", best / results["report"].seconds, "1.5")
-        ratio("1 thread / 2 threads", results["usage, 1 thread"].seconds / results["usage, 2 threads"].seconds, "1.8")
+        ratio("usage / wc -l", usage / results["wc -l"], "none")
+        ratio("one file / 200 files", results["usage, one file"] / usage, "at most 1.15")
+        ratio("fastest peer / report", best / results["report"], "1.5")
+        ratio("1 thread / 2 threads", results["usage, 1 thread"] / results["usage, 2 threads"], "1.8")
         if self.ip_ranges:
-            ratio("charges / usage", results["charges"].seconds / usage, "at most 1.5")
+            ratio("charges / usage", results["charges"] / usage, "at most 1.5")
 
     def joined(self, logs: Path) -> Path:
         whole = self.data / f"{logs.name}.log"
@@ -155,7 +163,7 @@ class Bench:
         logs = self.logs(400_000, 40_000)
         results = self.race({"usage": f"{USAGE} {logs}", **{name: peer(name, "usage", logs) for name in PEERS}}, 3)
         agree(results, "usage", *PEERS)
-        ratio("fastest peer / usage", fastest(results, *PEERS) / results["usage"].seconds, "10")
+        ratio("fastest peer / usage", fastest(results, *PEERS) / results["usage"], "10")
 
     def query(self) -> None:
         """The top ten addresses by bytes, in 2 million raw records"""
@@ -163,7 +171,7 @@ class Bench:
         ours = f"s3ledger query '{QUERIES['top']}' {logs} --quiet --format csv"
         results = self.race({"query": ours, **{name: peer(name, "top", logs) for name in PEERS}})
         agree(results, "query", *PEERS)
-        ratio("fastest peer / query", fastest(results, *PEERS) / results["query"].seconds, "2")
+        ratio("fastest peer / query", fastest(results, *PEERS) / results["query"], "2")
 
     def sync(self) -> None:
         """2 million records to zstd Parquet"""
@@ -176,7 +184,7 @@ class Bench:
             for path in [store / "logs/*/*.parquet", *outputs.values()]
         }
         agree({"raw": measure(f"{USAGE} {logs}"), **stored}, "raw", *stored)
-        ratio("faster peer / sync", fastest(results, *outputs) / results["sync"].seconds, "1.5")
+        ratio("faster peer / sync", fastest(results, *outputs) / results["sync"], "1.5")
         print(
             f"  store {size(store) / 1e6:.0f} MB",
             *(f"{name} {size(path) / 1e6:.0f} MB" for name, path in outputs.items()),
@@ -196,7 +204,7 @@ class Bench:
         results = self.race(commands, 3)
         ratio(
             "20 million / 2 million",
-            results["usage, 20 million"].seconds / results["usage, 2 million"].seconds,
+            results["usage, 20 million"] / results["usage, 2 million"],
             "at most 12",
         )
         self.race({"sync": f"s3ledger sync {many} --store {store} --quiet"}, 1, {"sync": store})
@@ -210,7 +218,7 @@ class Bench:
         agree(results, *results)
         ratio(
             "query / duckdb",
-            results["query on the store"].seconds / results["duckdb on the store"].seconds,
+            results["query on the store"] / results["duckdb on the store"],
             "at most 1.5",
         )
 
@@ -235,7 +243,7 @@ class Bench:
                 agree({"s3": results["usage"], "copies": measure(f"{USAGE} {copies}")}, "s3", "copies")
             finally:
                 server.kill()
-        ratio("s5cmd / usage", results["s5cmd cp"].seconds / results["usage"].seconds, "1.5")
+        ratio("s5cmd / usage", results["s5cmd cp"] / results["usage"], "1.5")
 
     def spark(self) -> None:
         """20 million records on two executors of one core each"""
@@ -248,7 +256,7 @@ class Bench:
             {"the job's usage": job, "Spark SQL": f"{submit} {HERE / 'peers.py'} spark usage {logs}"}, 3
         )
         agree(results, *results)
-        ratio("Spark SQL / the job", results["Spark SQL"].seconds / results["the job's usage"].seconds, "3")
+        ratio("Spark SQL / the job", results["Spark SQL"] / results["the job's usage"], "3")
 
 
 def main() -> None:
@@ -258,12 +266,14 @@ def main() -> None:
         "names", nargs="*", metavar="NAME", help=f"any of {', '.join(names)} (default: raw; `all` runs all)"
     )
     parser.add_argument("--data", type=Path, required=True, help="where the generated logs are kept")
-    parser.add_argument("--rounds", type=int, default=9)
+    parser.add_argument("--rounds", type=int, default=15)
     parser.add_argument("--ip-ranges", type=Path, help="AWS's ip-ranges.json, to measure `charges` too")
     arguments = parser.parse_args()
     chosen = names if arguments.names == ["all"] else arguments.names or ["raw"]
     if unknown := set(chosen) - set(names):
         parser.error(f"there is no benchmark called {', '.join(unknown)}")
+    if "s3" in chosen and not shutil.which("s5cmd"):
+        parser.error("the s3 benchmark needs s5cmd on the PATH, or micromamba to install it from conda-forge")
     bench = Bench(arguments.data, arguments.rounds, arguments.ip_ranges)
     for name in chosen:
         run: Callable[[], None] = getattr(bench, name)

@@ -2,10 +2,10 @@
 
 #![no_main]
 
-#[path = "../../src/vector.rs"]
-mod vector;
 #[path = "../../src/record/mod.rs"]
 mod record;
+#[path = "../../src/vector.rs"]
+mod vector;
 
 use record::json::JsonLine;
 use record::{Field, Marks, Record, agent, caller, host, key, lookalike, operation, table_bucket, uri};

@@ -23,6 +23,7 @@ use zstd::zstd_safe::CParameter;
 use super::parquet_writer::SCHEMA;
 use crate::record::Field;
 use crate::table::{Batch, Column, Kind, Texts};
+use crate::vector::prefetch;
 
 const ZSTD_LEVEL: i32 = 1;
 /// Of text. It fits a core's cache between being written and being compressed.
@@ -32,6 +33,8 @@ const MAX_DICTIONARY_BYTES: usize = 64 << 20;
 /// Sorting looks no further into texts than this, nor into so few that start alike.
 const SORTED_BYTES: usize = 128;
 const FEW_TIES: usize = 8;
+/// So many texts are asked for before the first is copied, so that their waits for memory overlap.
+const FETCHED_TOGETHER: usize = 32;
 /// The library packs so many numbers at a time.
 const PACKED_TOGETHER: usize = 32;
 
@@ -94,13 +97,36 @@ fn pack(mut numbers: Vec<u32>, bits: usize, page: &mut Vec<u8>) {
     page.truncate(start + eights * bits);
 }
 
+/// The codes of these rows.
+fn in_order(texts: &Texts, rows: &[u32]) -> Vec<u32> {
+    let codes = texts.codes();
+    // A pass in order brings them into the cache far sooner than the jumps below would.
+    if codes.iter().fold(0, |others, code| others | (code ^ codes[0])) == 0 {
+        return vec![codes.first().copied().unwrap_or(Texts::NULL); rows.len()];
+    }
+    rows.iter().map(|&row| codes[row as usize]).collect()
+}
+
+/// Each code once, less NULL.
+fn used_codes(codes: &[u32], texts: &Texts) -> Vec<u32> {
+    let mut is_used = vec![false; texts.code_limit()];
+    codes.iter().for_each(|&code| is_used[code as usize] = true);
+    let (mut used, mut count) = (vec![0; is_used.len()], 0);
+    for (code, &is_used) in (0..).zip(&is_used).skip(1) {
+        used[count] = code;
+        count += usize::from(is_used);
+    }
+    used.truncate(count);
+    used
+}
+
 /// Neighbours then share their starts, which saves a sixth of the space of keys and callers.
 fn roughly_sorted(codes: Vec<u32>, texts: &Texts) -> Vec<u32> {
     /// By the eight bytes from `depth` on, and then those that tie by the next.
     fn sort(items: &mut [(u64, u32)], depth: usize, texts: &Texts) {
         let mut goes_on = false;
         for (word, code) in &mut *items {
-            let rest = texts.value(*code).as_bytes().get(depth..).unwrap_or_default();
+            let rest = texts.bytes(*code).get(depth..).unwrap_or_default();
             goes_on |= rest.len() > 8;
             *word = rest.first_chunk().map_or_else(
                 || {
@@ -134,11 +160,9 @@ struct TextPages<'a> {
 impl TextPages<'_> {
     fn encode(mut self, rows: &[u32]) -> Result<Vec<CompressedPage>> {
         let texts = self.texts;
-        let codes: Vec<u32> = rows.iter().map(|&row| texts.codes()[row as usize]).collect();
-        let mut is_used = vec![false; texts.code_limit()];
-        codes.iter().for_each(|&code| is_used[code as usize] = true);
-        let used: Vec<u32> = (1..is_used.len() as u32).filter(|&code| is_used[code as usize]).collect();
-        let bytes: usize = used.iter().map(|&code| texts.value(code).len()).sum();
+        let codes = in_order(texts, rows);
+        let used = used_codes(&codes, texts);
+        let bytes: usize = used.iter().map(|&code| texts.bytes(code).len()).sum();
         if used.is_empty() || used.len() * 4 > codes.len() * 3 || bytes > MAX_DICTIONARY_BYTES {
             return self.plain(&codes, &used, bytes);
         }
@@ -150,7 +174,7 @@ impl TextPages<'_> {
         let rows_in_page = (PAGE_BYTES / (bytes / used.len().max(1)).max(1)).max(1);
         let page = |codes: &[u32]| {
             self.start_data_page(codes);
-            self.add_values(codes.iter().filter(|&&code| code != Texts::NULL));
+            self.add_values(codes);
             self.finish_data_page(codes, Encoding::Plain, codes)
         };
         codes.chunks(rows_in_page).map(page).collect()
@@ -158,7 +182,7 @@ impl TextPages<'_> {
 
     fn dictionary(&mut self, used: &[u32]) -> Result<CompressedPage> {
         self.page.clear();
-        self.add_values(used.iter());
+        self.add_values(used);
         let page = CompressedDictPage::new(
             self.compressed()?,
             Compression::Zstd,
@@ -190,11 +214,20 @@ impl TextPages<'_> {
         self.finish_data_page(codes, Encoding::RleDictionary, used)
     }
 
-    fn add_values<'a>(&mut self, codes: impl Iterator<Item = &'a u32>) {
-        for &code in codes {
-            let value = self.texts.value(code);
-            self.page.extend_from_slice(&(value.len() as u32).to_le_bytes());
-            self.page.extend_from_slice(value.as_bytes());
+    /// NULLs take no room.
+    fn add_values(&mut self, codes: &[u32]) {
+        let mut values = Vec::with_capacity(FETCHED_TOGETHER);
+        for codes in codes.chunks(FETCHED_TOGETHER) {
+            for &code in codes.iter().filter(|&&code| code != Texts::NULL) {
+                let value = self.texts.bytes(code);
+                prefetch(value.as_ptr().addr());
+                prefetch(value.as_ptr_range().end.addr());
+                values.push(value);
+            }
+            for value in values.drain(..) {
+                self.page.extend_from_slice(&(value.len() as u32).to_le_bytes());
+                self.page.extend_from_slice(value);
+            }
         }
     }
 

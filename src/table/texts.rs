@@ -83,6 +83,13 @@ impl Texts {
         &text[ends[code as usize - 1]..ends[code as usize]]
     }
 
+    /// Unlike [`Self::value`], it reads none of the text, which is seldom in the cache.
+    #[inline]
+    pub(crate) fn bytes(&self, code: u32) -> &[u8] {
+        let Values { text, ends } = &self.values;
+        &text.as_bytes()[ends[code as usize - 1]..ends[code as usize]]
+    }
+
     pub(crate) fn of_row(&self, row: u32) -> Option<&str> {
         Some(self.codes[row as usize]).filter(|&code| code != Self::NULL).map(|code| self.value(code))
     }

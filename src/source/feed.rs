@@ -219,8 +219,8 @@ impl Feed {
     /// object becomes a remark; only an error from `visit` ends the run.
     pub(crate) fn drain(self: &Arc<Self>, visit: Visit) -> anyhow::Result<()> {
         let mut buffer = Vec::new();
-        while let Some((work, _busy)) = self.pop() {
-            self.read(work, &mut buffer, visit).inspect_err(|_| self.stop())?;
+        while let Some((work, busy)) = self.pop() {
+            self.read(work, busy, &mut buffer, visit).inspect_err(|_| self.stop())?;
         }
         Ok(())
     }
@@ -251,17 +251,19 @@ impl Feed {
         Ok(Work::Stream(Box::new(Stream { object: object.clone(), lines, lines_read: 0 })))
     }
 
-    fn read(&self, work: Work, buffer: &mut Vec<u8>, visit: Visit) -> anyhow::Result<()> {
+    /// `busy` ends before `visit`, which can take long, so that threads with no more to read do not wait for it.
+    fn read(&self, work: Work, busy: Busy, buffer: &mut Vec<u8>, visit: Visit) -> anyhow::Result<()> {
         match work {
             Work::Piece(file, index) => {
+                drop(busy);
                 if let Err(error) = self.read_piece(&file, index, buffer, visit)? {
                     self.fail(&file.object.name, local::cause(&error));
                 }
                 Ok(())
             }
-            Work::Stream(stream) => self.read_block(stream, buffer, visit),
+            Work::Stream(stream) => self.read_block(stream, busy, buffer, visit),
             Work::Open(object, bytes) => match self.open(&object, bytes) {
-                Ok(work) => self.read(work, buffer, visit),
+                Ok(work) => self.read(work, busy, buffer, visit),
                 Err(error) => {
                     self.fail(&object.name, local::cause(&error));
                     Ok(())
@@ -294,7 +296,13 @@ impl Feed {
         }
     }
 
-    fn read_block(&self, mut stream: Box<Stream>, buffer: &mut Vec<u8>, visit: Visit) -> anyhow::Result<()> {
+    fn read_block(
+        &self,
+        mut stream: Box<Stream>,
+        busy: Busy,
+        buffer: &mut Vec<u8>,
+        visit: Visit,
+    ) -> anyhow::Result<()> {
         let (object, lines_before) = (stream.object.clone(), stream.lines_read);
         let text = match stream.lines.next(buffer) {
             Ok(Some(text)) => text,
@@ -310,6 +318,7 @@ impl Feed {
             // Downloads take turns, so that all their connections keep flowing.
             self.push(Work::Stream(stream), self.is_ordered() || !matches!(object.place, Place::Remote(_)));
         }
+        drop(busy);
         visit(&Block::new(&object, text, LinesBefore::Counted(lines_before)))
     }
 }

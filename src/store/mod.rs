@@ -9,6 +9,7 @@ mod compact;
 mod disk;
 mod expire;
 mod flaws;
+mod flusher;
 mod grown;
 mod held;
 mod ledger;

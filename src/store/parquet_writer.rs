@@ -14,14 +14,15 @@ use polars_parquet::write::{
 use tempfile::NamedTempFile;
 use twox_hash::XxHash3_64;
 
-use super::Date;
+use super::flusher::Flusher;
 use super::manifest::{DataFile, checksum};
 use super::parquet_pages::{encode, options};
 use super::selection::Selection;
 use super::writer::Files;
+use super::{Address, Date};
 use crate::calendar::Span;
 use crate::table::Column;
-use crate::threads::{lock, unlock};
+use crate::threads::{self, lock, unlock};
 
 /// Small, so that checking a narrow column reads little else.
 pub(super) const CHECKED_BLOCK: usize = 16 << 10;
@@ -46,21 +47,6 @@ struct Output {
     pending: Vec<u8>,
     checksums: Vec<u8>,
     is_in_footer: bool,
-    /// So many bytes of the file.
-    #[cfg_attr(not(target_os = "linux"), expect(dead_code))]
-    on_its_way: u64,
-}
-
-impl Output {
-    /// Sends the new bytes on their way to the disk, so that the commit has little to wait for.
-    /// Linux does that on this advice, and keeps them in the cache as they are not yet written.
-    fn start_writeback(&mut self) {
-        #[cfg(target_os = "linux")]
-        if let Ok(end) = std::io::Seek::stream_position(self.file.get_mut()) {
-            let start = std::mem::replace(&mut self.on_its_way, end);
-            let _ = rustix::fs::fadvise(self.file.get_ref(), start, None, rustix::fs::Advice::DontNeed);
-        }
-    }
 }
 
 #[derive(Clone)]
@@ -90,6 +76,8 @@ pub(super) struct ParquetWriter {
     output: SharedOutput,
     /// With the records so far, and the times that they span.
     state: Mutex<(FileWriter<SharedOutput>, u64, Span)>,
+    /// None where the file is only on its way to a bucket.
+    flusher: Option<Mutex<Flusher>>,
     columns: Vec<Column>,
     place: String,
 }
@@ -109,19 +97,18 @@ impl ParquetWriter {
             pending: Vec::new(),
             checksums: Vec::new(),
             is_in_footer: false,
-            on_its_way: 0,
         })));
         let schema = SCHEMA.try_project(columns.iter().map(Column::name))?;
         let writer = FileWriter::try_new(output.clone(), schema, options(false)?)?;
         let place = format!("cannot write {}", scratch.path().display());
-        Ok(Self { scratch, output, state: Mutex::new((writer, 0, 0..0)), columns, place })
+        let flusher = matches!(files.backend.address(), Address::Disk(_)).then(Mutex::default);
+        Ok(Self { scratch, output, state: Mutex::new((writer, 0, 0..0)), flusher, columns, place })
     }
 
     /// Appends one row group.
     pub(super) fn write(&self, selection: &Selection) -> Result<()> {
         let Selection { batch, rows, .. } = selection;
-        let columns =
-            self.columns.iter().map(|column| encode(batch, rows, column)).collect::<Result<Vec<_>>>()?;
+        let columns = threads::with_idle_peers(&self.columns, |column| encode(batch, rows, column))?;
         let stream = |pages| {
             Ok(DynStreamingIterator::new(fallible_streaming_iterator::convert(
                 <[_]>::iter(pages).map(PolarsResult::Ok),
@@ -135,8 +122,8 @@ impl ParquetWriter {
         *extent =
             if *records == 0 { added } else { extent.start.min(added.start)..extent.end.max(added.end) };
         *records += rows.len() as u64;
-        lock(&self.output.0).start_writeback();
-        Ok(())
+        let nudged = self.flusher.iter().try_for_each(|flusher| lock(flusher).nudge(self.scratch.as_file()));
+        nudged.with_context(|| self.place.clone())
     }
 
     /// Ends the file, and puts it in the folder of its day. A file with no rows is dropped.
@@ -154,7 +141,8 @@ impl ParquetWriter {
         writer
             .end(Some(vec![KeyValue { key: CHECKSUMS_KEY.into(), value: Some(checksums) }]))
             .map_err(|error| write_error(&self.place, &error))?;
-        self.output.flush().context(self.place)?;
+        let flushed = self.flusher.map_or(Ok(()), |flusher| unlock(flusher).wait());
+        flushed.and_then(|()| self.output.flush()).context(self.place)?;
         let (bytes, footer) = (self.scratch.as_file().metadata()?.len(), &lock(&self.output.0).pending);
         Ok(Some(DataFile {
             path: files.publish(self.scratch, &format!("logs/day={}", Date::of(extent.start)), "parquet")?,

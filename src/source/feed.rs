@@ -291,7 +291,7 @@ impl Feed {
             if !text.is_overlong && !text.bytes.ends_with(b"\n") {
                 file.object.unended_at.store(text.offset + text.bytes.len() as u64, Relaxed);
             }
-            self.progress.advance(text.bytes.len() as u64);
+            self.progress.advance(lines.offset() - text.offset);
             visit(&Block::new(&file.object, text, LinesBefore::InFile(file)))?;
         }
     }

@@ -32,6 +32,11 @@ impl<R: Read> Lines<R> {
         Self { reader, carry: Vec::new(), offset, has_ended: false, error: None }
     }
 
+    /// Where the last text ended, with all of a line that was over the limit.
+    pub(super) fn offset(&self) -> u64 {
+        self.offset
+    }
+
     pub(super) fn is_finished(&self) -> bool {
         self.has_ended && self.carry.is_empty() && self.error.is_none()
     }

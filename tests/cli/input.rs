@@ -123,6 +123,7 @@ fn a_line_over_the_limit_is_a_reject_and_the_next_is_read() {
             .says(":4: rejected")
             .says("4 lines: 2 records");
     }
+    work.ok("usage log").says("Read 1 object (10.0 MiB)");
 }
 
 #[test]

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import random
 import shlex
 import shutil
 import statistics
@@ -41,7 +42,7 @@ class Result:
         return statistics.median(self.rounds)
 
     def __truediv__(self, other: "Result") -> float:
-        """Round by round, since shared cores slow down for seconds at a time. Races put such pairs side by side."""
+        """Round by round, since shared cores slow down for many seconds at a time."""
         return statistics.median(ours / theirs for ours, theirs in zip(self.rounds, other.rounds, strict=True))
 
     def totals(self) -> list[tuple[str, ...]]:
@@ -113,8 +114,9 @@ class Bench:
             word for command in commands.values() for word in command.split() if word.startswith(str(self.data))
         }:
             subprocess.run(f"find {folder} -type f -exec cat {{}} + >/dev/null 2>&1", shell=True, check=False)
-        for _ in range(min(rounds or self.rounds, self.rounds)):
-            for name, command in commands.items():
+        for seed in range(min(rounds or self.rounds, self.rounds)):
+            # A command is faster after one that freed much memory, so none keeps its place.
+            for name, command in random.Random(seed).sample(list(commands.items()), len(commands)):
                 if leftovers and name in leftovers:
                     shutil.rmtree(leftovers[name], ignore_errors=True)
                 runs[name].append(measure(command))
@@ -161,7 +163,7 @@ class Bench:
     def small(self) -> None:
         """400,000 records in 40,000 files"""
         logs = self.logs(400_000, 40_000)
-        results = self.race({"usage": f"{USAGE} {logs}", **{name: peer(name, "usage", logs) for name in PEERS}}, 3)
+        results = self.race({"usage": f"{USAGE} {logs}", **{name: peer(name, "usage", logs) for name in PEERS}}, 5)
         agree(results, "usage", *PEERS)
         ratio("fastest peer / usage", fastest(results, *PEERS) / results["usage"], "10")
 
@@ -201,7 +203,7 @@ class Bench:
             "--keep-duplicates, 2 million": f"{USAGE} {few} --keep-duplicates",
             "--keep-duplicates, 20 million": f"{USAGE} {many} --keep-duplicates",
         }
-        results = self.race(commands, 3)
+        results = self.race(commands, 7)
         ratio(
             "20 million / 2 million",
             results["usage, 20 million"] / results["usage, 2 million"],
@@ -266,7 +268,7 @@ def main() -> None:
         "names", nargs="*", metavar="NAME", help=f"any of {', '.join(names)} (default: raw; `all` runs all)"
     )
     parser.add_argument("--data", type=Path, required=True, help="where the generated logs are kept")
-    parser.add_argument("--rounds", type=int, default=15)
+    parser.add_argument("--rounds", type=int, default=25)
     parser.add_argument("--ip-ranges", type=Path, help="AWS's ip-ranges.json, to measure `charges` too")
     arguments = parser.parse_args()
     chosen = names if arguments.names == ["all"] else arguments.names or ["raw"]

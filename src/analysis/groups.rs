@@ -216,11 +216,9 @@ impl Pool {
 
     /// What it still holds, if anything, with each group once.
     pub(super) fn merged(&self) -> Result<Option<DataFrame>> {
-        let (mut parts, mut all) = (self.drain()?, Groups::new(self.plan.merging()));
-        if parts.len() <= 1 {
-            return Ok(parts.pop());
-        }
-        parts.into_iter().try_for_each(|part| all.add(&part.into()))?;
+        let Some(first) = lock(&self.idle).pop() else { return Ok(None) };
+        let mut all = Groups { plan: self.plan.merging(), ..first };
+        self.drain()?.into_iter().try_for_each(|part| all.add(&part.into()))?;
         all.take().map(Some)
     }
 
@@ -272,7 +270,17 @@ mod tests {
             }
             let expected =
                 rows.clone().lazy().group_by_stable(keys.iter().map(col).collect::<Vec<_>>()).agg(&meanings);
-            assert!(all.take().unwrap().equals_missing(&expected.collect().unwrap()), "{keys:?}");
+            let expected = expected.collect().unwrap();
+            assert!(all.take().unwrap().equals_missing(&expected), "{keys:?}");
+
+            let of_thread = |(start, length)| {
+                let mut groups = Groups::new(plan.clone());
+                groups.add(&rows.slice(start, length).into()).unwrap();
+                groups
+            };
+            let idle = Mutex::new([(20, 980), (1000, 2000), (0, 20)].map(of_thread).into());
+            let merged = Pool { plan: plan.clone(), idle }.merged().unwrap().unwrap();
+            assert!(merged.equals_missing(&expected), "{keys:?}");
         }
     }
 }

@@ -26,6 +26,8 @@ pub(crate) struct Batcher<'a> {
     pub(super) marks: Marks,
     builders: Vec<Builder>,
     likenesses: Likenesses,
+    /// Kept only for its memory.
+    likenesses_of_rows: Vec<u64>,
     origins: Origins<'a>,
     /// Whether records come from lines. A store has already noted what they show.
     reads_lines: bool,
@@ -44,6 +46,7 @@ impl<'a> Batcher<'a> {
             line_bytes: 0,
             marks: Marks::default(),
             likenesses: Likenesses::default(),
+            likenesses_of_rows: Vec::new(),
             origins: Origins::default(),
             reads_lines,
             numbers_kinds: columns.contains(&Column::Traffic),
@@ -105,16 +108,21 @@ impl<'a> Batcher<'a> {
         known
     }
 
-    #[inline(always)]
-    fn classify(&mut self, row: &mut Row, place: usize) {
-        let (record, likeness) = (row.record, self.likeness(row.record, place));
-        let known = self.likenesses.get(likeness).unwrap_or_else(|| self.meet(likeness, record));
-        (row.traffic, row.bytes_moved) =
-            (known.kind, record.object_size.unwrap_or(0) * i64::from(known.moves_bytes));
-        if self.numbers_kinds && self.scanner.scan.takes_in(record.time) {
-            let volume = &mut self.found.volumes[known.kind as usize];
-            *volume = volume.saturating_add(record.bytes_sent);
-            self.found.weight += i128::from(record.bytes_sent + row.bytes_moved);
+    fn classify(&mut self, rows: &mut [Row]) {
+        let mut likenesses = std::mem::take(&mut self.likenesses_of_rows);
+        likenesses.extend(rows.iter().enumerate().map(|(place, row)| self.likeness(row.record, place)));
+        for (row, likeness) in rows.iter_mut().zip(likenesses.drain(..)) {
+            let known = self.likenesses.get(likeness).unwrap_or_else(|| self.meet(likeness, row.record));
+            (row.traffic, row.bytes_moved) =
+                (known.kind, row.record.object_size.unwrap_or(0) * i64::from(known.moves_bytes));
+        }
+        self.likenesses_of_rows = likenesses;
+        if self.numbers_kinds {
+            for row in rows.iter().filter(|row| self.scanner.scan.takes_in(row.record.time)) {
+                let volume = &mut self.found.volumes[row.traffic as usize];
+                *volume = volume.saturating_add(row.record.bytes_sent);
+                self.found.weight += i128::from(row.record.bytes_sent + row.bytes_moved);
+            }
         }
     }
 
@@ -126,7 +134,7 @@ impl<'a> Batcher<'a> {
             self.origins.look_up(rows, scan.rules);
         }
         if self.reads_lines || self.numbers_kinds {
-            rows.iter_mut().enumerate().for_each(|(place, row)| self.classify(row, place));
+            self.classify(rows);
         }
         let extent = |rows: &[Row]| {
             let times = rows.iter().map(|row| row.record.time);

@@ -180,7 +180,7 @@ class Bench:
         logs, store = self.logs(2_000_000, 200), self.data / "store"
         outputs = {name: self.data / f"{name}.parquet" for name in ("polars", "duckdb")}
         commands = {name: peer(name, "convert", logs, output) for name, output in outputs.items()}
-        results = self.race({"sync": f"s3ledger sync {logs} --store {store} --quiet", **commands}, 5, {"sync": store})
+        results = self.race({"sync": f"s3ledger sync {logs} --store {store} --quiet", **commands}, 0, {"sync": store})
         stored = {
             str(path): measure(peer("duckdb", "parquet-usage", path))
             for path in [store / "logs/*/*.parquet", *outputs.values()]
